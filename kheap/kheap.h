@@ -1,0 +1,241 @@
+/* kheap: a heap for bare-metal firmware.
+ *
+ * Rules that hold for every call:
+ * - A block is aligned for max_align_t.
+ * - "Bounded" means a worst case that depends on neither the heap's size nor its history; the
+ *   figures are in docs/performance.md. KHEAP_ADDRESS_FIT and KHEAP_DEBUG give that bound up.
+ * - Misuse is refused: the call changes nothing, `errors` counts it, and on_error is told.
+ * - Hooks, writers and visitors never run under the lock, and may use the heap. They must return.
+ * - A `heap` argument must come from kheap_init or kheap_default, and must not be NULL. */
+#ifndef KHEAP_H
+#define KHEAP_H
+
+#include "kheap_config.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Every region size in this range works, at any address. Other sizes are refused. */
+#define KHEAP_MIN_REGION  ((size_t)1024)
+#define KHEAP_MAX_REGION  ((size_t)256 * 1024 * 1024)
+#define KHEAP_MAX_REGIONS 8
+
+typedef struct kheap kheap_t;
+
+typedef enum {
+    KHEAP_OK = 0,
+    /* A region was refused. */
+    KHEAP_BAD_REGION,       /* NULL, of a size outside the limits, or wrapping the address space */
+    KHEAP_REGION_OVERLAP,   /* it shares bytes with a region of this heap */
+    KHEAP_TOO_MANY_REGIONS, /* the heap has KHEAP_MAX_REGIONS already */
+    /* Misuse. */
+    KHEAP_DOUBLE_FREE,     /* the memory is already free */
+    KHEAP_FOREIGN_POINTER, /* the pointer is outside this heap, or this reserved pool */
+    KHEAP_MISALIGNED,      /* the pointer is not aligned as a block is */
+    KHEAP_NOT_A_BLOCK,     /* no live block starts there: a stale or interior pointer */
+    KHEAP_BAD_ALIGNMENT,   /* the alignment asked for is not a power of two */
+    KHEAP_POOL_IN_USE,     /* a reserved pool cannot be destroyed while slots are out */
+    /* Damage. */
+    KHEAP_BAD_TAG,     /* a boundary tag is impossible, or disagrees with its neighbour */
+    KHEAP_BAD_LINK,    /* a free list or its bitmap is wrong */
+    KHEAP_BAD_POOL,    /* a slab, the map of slabs or a reserved pool is wrong */
+    KHEAP_BAD_CONTROL, /* a region's control data is wrong, or the totals do not add up */
+    /* Damage that only KHEAP_DEBUG sees. */
+    KHEAP_OVERRUN,
+    KHEAP_UNDERRUN,
+    KHEAP_WRITE_AFTER_FREE
+} kheap_error_t;
+
+/* Receives text, which is not NUL-terminated. Lines end in "\n". */
+typedef void (*kheap_write_fn)(void *context, const char *text, size_t length);
+
+/* ---- The default heap ------------------------------------------------------------------------ */
+
+/* The heap between the linker symbols __kheap_start and __kheap_end, or NULL if kheap_init would
+ * refuse that region. It starts itself on first use, which costs a kheap_init under the lock:
+ * call this once at start-up to keep that out of a time-critical path. */
+kheap_t *kheap_default(void);
+
+/* kheap_alloc, kheap_calloc, kheap_realloc and kheap_free on the default heap. If there is none,
+ * they give NULL and do nothing. */
+void *kmalloc(size_t size);
+void *kcalloc(size_t count, size_t size);
+void *krealloc(void *pointer, size_t size);
+void kfree(void *pointer);
+
+/* ---- Heaps and regions ----------------------------------------------------------------------- */
+
+/* Makes a heap of `memory`, whose contents do not matter. The control data lives inside it, so a
+ * heap needs no destroying. Gives NULL, and writes nothing, for a KHEAP_BAD_REGION.
+ * Cost: a constant, plus clearing a map of under 0.5% of the region. */
+kheap_t *kheap_init(void *memory, size_t size);
+
+/* Gives the heap more memory. Regions may come in any order and may touch, but a block never spans
+ * two. Requests try them in the order they were added. A refused region is left untouched.
+ * Cost: that of kheap_init, outside the lock. */
+kheap_error_t kheap_add_region(kheap_t *heap, void *memory, size_t size);
+
+/* ---- Blocks ---------------------------------------------------------------------------------- */
+
+/* Gives a block of at least `size` bytes. Size 0 gives NULL and is no failure. A size that cannot
+ * be met runs on_out_of_memory, and then gives NULL and counts in `failures`. Bounded. */
+void *kheap_alloc(kheap_t *heap, size_t size);
+
+/* As kheap_alloc, for `count` * `size` zeroed bytes; a product that overflows fails.
+ * Bounded, plus the fill, which is done outside the lock. */
+void *kheap_calloc(kheap_t *heap, size_t count, size_t size);
+
+/* Resizes a block and keeps its bytes, in place if it can. A NULL `pointer` allocates; size 0 frees
+ * and gives NULL. Shrinking never fails. On failure or misuse it gives NULL, and the block stays as
+ * it was. Bounded, plus the copy, which is done outside the lock. */
+void *kheap_realloc(kheap_t *heap, void *pointer, size_t size);
+
+/* As kheap_alloc and kheap_realloc, at an address that is a multiple of `alignment`. That must be
+ * a power of two. A new block needs a free block of about `size` + `alignment` bytes, and gives
+ * the surplus back. A block does not remember its alignment: kheap_realloc may lose it. */
+void *kheap_aligned_alloc(kheap_t *heap, size_t alignment, size_t size);
+void *kheap_aligned_realloc(kheap_t *heap, void *pointer, size_t alignment, size_t size);
+
+/* Frees a block; NULL does nothing. A pointer that is already free, outside the heap or misaligned
+ * is misuse; docs/design.md says which of those checks are exact. Bounded. */
+void kheap_free(kheap_t *heap, void *pointer);
+
+/* How many bytes of a block may be used: at least what was asked for. Gives 0 for NULL, and for
+ * misuse as in kheap_free. Bounded. */
+size_t kheap_usable_size(kheap_t *heap, const void *pointer);
+
+/* ---- Reserved pools -------------------------------------------------------------------------- */
+
+typedef struct kheap_pool kheap_pool_t;
+
+#define KHEAP_MAX_POOL_SLOTS 65534
+
+/* Sets `count` slots of `slot_size` bytes aside, as one block of the heap. They can then be had
+ * however full or fragmented the heap is. Gives NULL if either number is 0, if `count` is above
+ * KHEAP_MAX_POOL_SLOTS, or as kheap_alloc fails. Bounded, plus O(count) outside the lock. */
+kheap_pool_t *kheap_pool_create(kheap_t *heap, size_t slot_size, size_t count);
+
+/* Gives the slot that was freed last, or NULL if all are out. No hook runs. Bounded. */
+void *kheap_pool_alloc(kheap_pool_t *pool);
+
+/* Takes a slot back; NULL does nothing. Anything but a live slot of this pool is misuse, and that
+ * check is exact. Bounded. */
+void kheap_pool_free(kheap_pool_t *pool, void *slot);
+
+/* Returns the pool's block to the heap; NULL does nothing. While slots are out, this is misuse
+ * and gives KHEAP_POOL_IN_USE. Bounded. */
+kheap_error_t kheap_pool_destroy(kheap_pool_t *pool);
+
+/* ---- Hooks ----------------------------------------------------------------------------------- */
+
+typedef struct {
+    kheap_error_t kind;
+    const void *address; /* the pointer that was refused, or where the damage is */
+    /* Filled by KHEAP_DEBUG where it knows them, and otherwise zero. */
+    const void *caller; /* the call that met the fault */
+    const void *block;  /* the block concerned, */
+    size_t size;        /* the size it was asked with, */
+    uint32_t sequence;  /* and which allocation it was, counting from 1 */
+    const void *allocated_by;
+    const void *freed_by;
+} kheap_fault_t;
+
+/* Either function may be NULL. Both run in the context of the call that caused them. */
+typedef struct {
+    /* Told of each misuse, and of damage that a call runs into. */
+    void (*on_error)(void *context, const kheap_fault_t *fault);
+    /* Runs once for a request that cannot be met. It may free memory or add a region, and return
+     * true to have the request tried once more. Requests that fail while it runs do not run it. */
+    bool (*on_out_of_memory)(void *context, kheap_t *heap, size_t size);
+    void *context;
+} kheap_hooks_t;
+
+/* The heap keeps the pointer, so `hooks` must outlive its use. NULL removes the hooks. */
+void kheap_set_hooks(kheap_t *heap, const kheap_hooks_t *hooks);
+
+/* A few words for an error, such as "double free". Never NULL. */
+const char *kheap_error_name(kheap_error_t error);
+
+/* Writes a fault as a report that people and kheap-view can read. */
+void kheap_print_fault(const kheap_fault_t *fault, kheap_write_fn write, void *context);
+
+/* ---- Looking inside --------------------------------------------------------------------------
+ * These calls cost O(blocks), and take the lock for one bounded step at a time. They change
+ * nothing. If the heap is in use meanwhile they still end and report no false damage, but each part
+ * is seen at its own moment. On a damaged heap they stop at the damage. While one runs, the heap
+ * points into its stack frame, so do not delete the task that runs it. */
+
+typedef struct {
+    size_t total_bytes;    /* all regions: used_bytes + free_bytes + overhead_bytes */
+    size_t used_bytes;     /* the usable size of live blocks and slots */
+    size_t free_bytes;     /* the usable size of free blocks and slots, reserved ones apart */
+    size_t overhead_bytes; /* control data, tags, slab headers and idle reserved slots */
+    size_t peak_bytes;     /* the most ever taken at once, with tags and whole slabs */
+    size_t largest_free;   /* a request of this size succeeds now, and one byte more fails */
+    size_t used_blocks;
+    size_t free_blocks;
+    size_t failures; /* requests that got NULL for lack of memory */
+    size_t errors;   /* faults that calls met; each was passed to on_error */
+} kheap_stats_t;
+
+void kheap_stats(kheap_t *heap, kheap_stats_t *stats);
+
+/* Restarts `peak_bytes` from what is taken now. Bounded. */
+void kheap_reset_peak(kheap_t *heap);
+
+typedef struct {
+    void *address;
+    size_t size; /* usable bytes */
+    bool used;
+    bool pooled;   /* a slot of a pool, not a block of the boundary-tag heap */
+    bool reserved; /* and that pool is a reserved one */
+} kheap_block_t;
+
+/* Shows `visit` every block and slot, region by region in address order, until it returns false.
+ * Gives KHEAP_OK, or the damage that ended the walk. */
+typedef bool (*kheap_visit_fn)(void *context, const kheap_block_t *block);
+kheap_error_t kheap_walk(kheap_t *heap, kheap_visit_fn visit, void *context);
+
+/* Verifies every tag, list, bitmap, slab and total, and under KHEAP_DEBUG every guard. Gives the
+ * first damage, or KHEAP_OK. kheap_find_damage also says where. Neither calls on_error. */
+kheap_error_t kheap_check(kheap_t *heap);
+kheap_error_t kheap_find_damage(kheap_t *heap, kheap_fault_t *fault);
+
+/* Writes a map of each region and pool, and the totals, one line of at most 80 columns per call of
+ * `write`. The verbose form adds every block and free list. docs/formats.md has the format. */
+void kheap_dump(kheap_t *heap, kheap_write_fn write, void *context);
+void kheap_dump_verbose(kheap_t *heap, kheap_write_fn write, void *context);
+
+/* ---- Only with KHEAP_DEBUG ------------------------------------------------------------------- */
+
+#if KHEAP_DEBUG
+/* kheap_leaks writes what was allocated since the last kheap_mark (or ever) and is still live,
+ * grouped by caller, largest first. It walks the heap, like the calls above. */
+void kheap_mark(kheap_t *heap);
+void kheap_leaks(kheap_t *heap, kheap_write_fn write, void *context);
+
+/* Writes a numbered line for each allocation, resize and free from now on, until it is called with
+ * a NULL `write`. Calls made while `write` runs are queued; if the queue overflows, a line says
+ * how many records were lost. */
+void kheap_trace(kheap_t *heap, kheap_write_fn write, void *context);
+#endif
+
+/* ---- Only with KHEAP_LOCK_USER: you define these two ----------------------------------------- */
+
+#if KHEAP_LOCK == KHEAP_LOCK_USER
+/* They must exclude all other callers, and order memory as a mutex does. kheap never nests them.
+ * kheap_unlock gets back what kheap_lock returned. `heap` is NULL while the default heap starts. */
+uintptr_t kheap_lock(kheap_t *heap);
+void kheap_unlock(kheap_t *heap, uintptr_t state);
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

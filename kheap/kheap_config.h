@@ -1,0 +1,84 @@
+/* Build options. Set them with -D, or in one header named by -DKHEAP_CONFIG_FILE='"name.h"'.
+ * Every file of the library must be compiled with the same options. */
+#ifndef KHEAP_CONFIG_H
+#define KHEAP_CONFIG_H
+
+/* No choice is 0 or 1, which is what a misspelt name and a bare -D would come out as. */
+#define KHEAP_GOOD_FIT     11
+#define KHEAP_ADDRESS_FIT  12
+#define KHEAP_POWER_OF_TWO 13
+
+#define KHEAP_LOCK_NONE 21
+#define KHEAP_LOCK_IRQ  22
+#define KHEAP_LOCK_USER 23
+
+#ifdef KHEAP_CONFIG_FILE
+#include KHEAP_CONFIG_FILE
+#endif
+
+/* Where a block goes. */
+#ifndef KHEAP_POLICY
+#define KHEAP_POLICY KHEAP_GOOD_FIT
+#endif
+
+/* 1: small objects come from pools. Slabs would void the power-of-two guarantee. */
+#ifndef KHEAP_POOLS
+#if KHEAP_POLICY == KHEAP_POWER_OF_TWO
+#define KHEAP_POOLS 0
+#else
+#define KHEAP_POOLS 1
+#endif
+#endif
+
+/* What keeps concurrent calls apart. */
+#ifndef KHEAP_LOCK
+#define KHEAP_LOCK KHEAP_LOCK_NONE
+#endif
+
+/* With KHEAP_LOCK_IRQ on a Cortex-M: the value to raise BASEPRI to, or 0 to set PRIMASK. */
+#ifndef KHEAP_BASEPRI
+#define KHEAP_BASEPRI 0
+#endif
+
+/* 1: check tags and links before following them. */
+#ifndef KHEAP_HARDEN
+#define KHEAP_HARDEN 0
+#endif
+
+/* 1: guards, poison, a quarantine, a record of each block's caller, leak reports and traces. */
+#ifndef KHEAP_DEBUG
+#define KHEAP_DEBUG 0
+#endif
+
+/* The preprocessor reads an unknown word such as ON as 0, so switches are checked by spelling. */
+#define KHEAP_SWITCH_0            1
+#define KHEAP_SWITCH_1            1
+#define KHEAP_SWITCH_PASTE(value) KHEAP_SWITCH_##value
+#define KHEAP_IS_SWITCH(value)    KHEAP_SWITCH_PASTE(value)
+
+#if KHEAP_POLICY < KHEAP_GOOD_FIT || KHEAP_POLICY > KHEAP_POWER_OF_TWO
+#error "KHEAP_POLICY must be KHEAP_GOOD_FIT, KHEAP_ADDRESS_FIT or KHEAP_POWER_OF_TWO"
+#endif
+#if !KHEAP_IS_SWITCH(KHEAP_POOLS)
+#error "KHEAP_POOLS must be 0 or 1"
+#endif
+#if KHEAP_POOLS && KHEAP_POLICY == KHEAP_POWER_OF_TWO
+#error "KHEAP_POOLS must be 0 with KHEAP_POWER_OF_TWO"
+#endif
+#if KHEAP_LOCK < KHEAP_LOCK_NONE || KHEAP_LOCK > KHEAP_LOCK_USER
+#error "KHEAP_LOCK must be KHEAP_LOCK_NONE, KHEAP_LOCK_IRQ or KHEAP_LOCK_USER"
+#endif
+#if KHEAP_BASEPRI < 0 || KHEAP_BASEPRI > 255
+#error "KHEAP_BASEPRI must be a number from 0 to 255"
+#endif
+#if KHEAP_BASEPRI && KHEAP_LOCK != KHEAP_LOCK_IRQ
+#error "KHEAP_BASEPRI needs KHEAP_LOCK=KHEAP_LOCK_IRQ"
+#endif
+#if !KHEAP_IS_SWITCH(KHEAP_HARDEN)
+#error "KHEAP_HARDEN must be 0 or 1"
+#endif
+#if !KHEAP_IS_SWITCH(KHEAP_DEBUG)
+#error "KHEAP_DEBUG must be 0 or 1"
+#endif
+
+#endif
