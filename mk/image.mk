@@ -1,0 +1,80 @@
+# Building a program for a board, or for `host` or `host32`.
+#
+#   NAME.sources   its own .c, .cpp and .S files; the library and the board's boot code are added
+#   NAME.cflags    compiler flags for those files
+#   NAME.ldflags   linker flags
+#
+# and for boards only:
+#
+#   NAME.libs      what to link in place of "-nostdlib -lgcc"
+#   NAME.stack     the stack's size as a linker expression; 2K if empty
+#   NAME.heap      the default heap's size, likewise; all the RAM that is left if empty
+#
+# With those set, $(call image,NAME,BOARD,CONFIG) defines the rules and gives the image's path.
+image = $(strip $(call check_config,$(3)) \
+    $(call once,image_rules,$(BUILD)/$(2)/$(3)/$(1).elf,$(1),$(2),$(3)))
+
+LIBRARY_SOURCES := $(sort $(wildcard kheap/*.c))
+INCLUDES := -Ikheap -Iboot -Itests/runner
+WARNINGS := -Wall -Wextra -Werror
+COMMON_FLAGS := -O2 -g -ffunction-sections -fdata-sections $(WARNINGS)
+
+# V=1 shows the commands.
+Q := $(if $(V),,@)
+
+check_config = $(if $(filter undefined,$(origin config.$(1))), \
+    $(error there is no CONFIG=$(1); choose from: $(CONFIGS)))
+
+# $(call once,RULES,PATH,ARGUMENTS...) gives PATH, and evaluates RULES if PATH is new.
+once = $(if $(defined.$(2)),,$(eval defined.$(2) := yes)$(eval $(call $(1),$(2),$(3),$(4),$(5))))$(2)
+
+# A recipe that keeps its argument in the target, and touches the target only if that differs. What
+# depends on the target is then rebuilt when a command changes.
+remember = $(if $(call differ,$(strip $(file <$@)),$(strip $(1))), \
+    $(shell mkdir -p $(@D))$(file >$@,$(strip $(1))))
+differ = $(subst x$(1),,x$(2))$(subst x$(2),,x$(1))
+
+# ---- Compiling ----------------------------------------------------------------------------------
+
+# $(call objects,SOURCES,NAME,BOARD,CONFIG). Boards with the same processor share objects.
+objects = $(foreach source,$(1), \
+    $(call once,object_rules,$(call object_dir,$(2),$(3),$(4))/$(source).o,$(source),$(3), \
+        $(if $(board.$(3)),-ffreestanding) $(INCLUDES) $($(2).cflags) $(config.$(4))))
+object_dir = $(BUILD)/objects/$(call cpu_of,$(2))/$(3)/$(1)
+
+driver = $(call prefix_of,$(2))$(if $(filter %.cpp,$(1)),g++,gcc)
+language = $(if $(filter %.cpp,$(1)),-std=c++17,-std=c11) $(if $(filter tests/%,$(1)),,-Wconversion)
+
+# OBJECT, SOURCE, BOARD, FLAGS
+define object_rules
+$(1) $(1).command: private COMMAND := $(call driver,$(2),$(3)) $(call cpu_flags_of,$(3)) \
+    $(call language,$(2)) $(COMMON_FLAGS) $(4) -MMD -MP -c $(2) -o $(1)
+$(1): $(2) $(1).command | $(call need,$(call driver,$(2),$(3)))
+	$(Q)$$(COMMAND)
+-include $(wildcard $(1:.o=.d))
+endef
+
+$(BUILD)/%.command: FORCE
+	@$(call remember,$(COMMAND))
+
+# ---- Linking ------------------------------------------------------------------------------------
+
+boot_sources = boot/print.c $(if $(board.$(1)), \
+    boot/start.c $(call uart_of,$(1)) $($(call family_of,$(1)).boot),boot/host.c boot/host_memory.S)
+
+# Each of these takes NAME, BOARD, CONFIG.
+image_objects = $(call objects,$($(1).sources),$(1),$(2),$(3)) \
+    $(call objects,$(LIBRARY_SOURCES) $(call boot_sources,$(2)),shared,$(2),$(3))
+board_link_flags = -Llinker -T $(call script_of,$(2)) $(or $($(1).libs),-nostdlib -lgcc) \
+    $(call defsym,__stack_size,$($(1).stack)) $(call defsym,__kheap_size,$($(1).heap))
+defsym = $(if $(2),-Xlinker '--defsym=$(1)=$(2)')
+
+# IMAGE, NAME, BOARD, CONFIG
+define image_rules
+$(1) $(1).command: private COMMAND := $(call driver,$($(2).sources),$(3)) $(call cpu_flags_of,$(3)) \
+    $(COMMON_FLAGS) $(config.$(4)) $(call image_objects,$(2),$(3),$(4)) \
+    $(if $(board.$(3)),$(call board_link_flags,$(2),$(3))) $($(2).ldflags) \
+    -Wl,--gc-sections -Wl,-Map=$(1:.elf=.map) -o $(1)
+$(1): $(call image_objects,$(2),$(3),$(4)) $(1).command $(if $(board.$(3)),$(wildcard linker/*.ld))
+	$(Q)$$(COMMAND)
+endef

@@ -1,0 +1,39 @@
+# The tests. Another file adds to `make test` with TEST_CHECKS += $(call check,...), and to a
+# board's part of `make qemu-test` with BOARD_CHECKS += FUNCTION, which is called with BOARD, CONFIG.
+
+suites.sources := $(sort $(wildcard tests/suites/*.c)) $(RUNNER_SOURCES)
+# The suites are compiled many times over, and their own speed matters little.
+suites.cflags := -O1
+suites.stack := $(RUNNER_STACK)
+suites.heap := $(RUNNER_HEAP)
+
+board_checks = $(call tap_check,suites,$(1),$(2)) \
+    $(foreach function,$(BOARD_CHECKS),$(call $(function),$(1),$(2)))
+host_check = $(call tap_check,suites,$(1),$(2),$(ONLY))
+
+# One job for each file lets make spread pytest over the cores.
+pytest_check = $(call check,$(1:.py=),$(call need_module,pytest),$(PYTHON) -m pytest -q $(1))
+
+QEMU_BOARDS := $(or $(BOARD),$(BOARDS))
+QEMU_CHECKS := $(foreach board,$(QEMU_BOARDS),$(call board_checks,$(board),$(CONFIG)))
+HOST_CHECKS := $(call host_check,host,$(CONFIG))
+ALL_CHECKS := $(foreach config,$(CONFIGS),$(call host_check,host,$(config))) \
+    $(call host_check,host32,default) \
+    $(foreach board,$(BOARDS),$(call board_checks,$(board),default)) \
+    $(foreach config,$(filter-out default,$(CONFIGS)),$(call board_checks,$(MAIN_BOARD),$(config))) \
+    $(TEST_CHECKS) \
+    $(foreach file,$(sort $(shell find tests -name 'test_*.py')),$(call pytest_check,$(file)))
+
+board_tools = $(foreach board,$(1),$(call need,$(call prefix_of,$(board))gcc) \
+    $(call launch_tools,$(board)))
+
+.PHONY: test qemu-test host-test
+
+test: | $(call board_tools,host $(BOARDS)) $(call need_module,pytest) ## run every test
+	$(call run_checks,$(ALL_CHECKS))
+
+qemu-test: | $(call board_tools,$(QEMU_BOARDS)) $(call need,$(PYTHON)) ## run the suites on every board, or on BOARD
+	$(call run_checks,$(QEMU_CHECKS),SHOW=--verbose)
+
+host-test: | $(call need,gcc $(PYTHON)) ## run the suites under ASan and UBSan; ONLY=text picks tests
+	$(call run_checks,$(HOST_CHECKS),SHOW=--verbose)
