@@ -8,7 +8,7 @@ PACKAGES += clang-format clang-tidy flake8 mypy shellcheck
 
 # Debian's modules belong to Debian's interpreter, which another python3 may hide on PATH.
 PYTHON := $(if $(wildcard /etc/debian_version),/usr/bin/python3,python3)
-export PYTHONPYCACHEPREFIX := $(abspath $(BUILD))/pycache
+export PYTHONDONTWRITEBYTECODE := 1
 
 .PHONY: setup
 setup: ## install the Debian packages that are missing
