@@ -63,6 +63,9 @@ SECTIONS
     } > RAM
 }
 
+/* C++ registers static destructors under this, which would come from the start files. */
+PROVIDE(__dso_handle = 0);
+
 __stack_top = ORIGIN(RAM) + LENGTH(RAM);
 __stack_limit = __stack_top - __stack_size;
 __kheap_start = __bss_end;

@@ -6,7 +6,7 @@
 #
 # and for boards only:
 #
-#   NAME.libs      what to link in place of "-nostdlib -lgcc"
+#   NAME.libs      what to link in place of "-nostdlib -lgcc"; its own files are then hosted
 #   NAME.stack     the stack's size as a linker expression; 2K if empty
 #   NAME.heap      the default heap's size, likewise; all the RAM that is left if empty
 #
@@ -39,7 +39,8 @@ differ = $(subst x$(1),,x$(2))$(subst x$(2),,x$(1))
 # $(call objects,SOURCES,NAME,BOARD,CONFIG). Boards with the same processor share objects.
 objects = $(foreach source,$(1), \
     $(call once,object_rules,$(call object_dir,$(2),$(3),$(4))/$(source).o,$(source),$(3), \
-        $(if $(board.$(3)),-ffreestanding) $(INCLUDES) $($(2).cflags) $(config.$(4))))
+        $(call environment,$(2),$(3)) $(INCLUDES) $($(2).cflags) $(config.$(4))))
+environment = $(if $(board.$(2)),$(if $($(1).libs),,-ffreestanding))
 object_dir = $(BUILD)/objects/$(call cpu_of,$(2))/$(3)/$(1)
 
 driver = $(call prefix_of,$(2))$(if $(filter %.cpp,$(1)),g++,gcc)
