@@ -40,14 +40,27 @@
 #define KHEAP_BASEPRI 0
 #endif
 
-/* 1: check tags and links before following them. */
-#ifndef KHEAP_HARDEN
-#define KHEAP_HARDEN 0
-#endif
-
 /* 1: guards, poison, a quarantine, a record of each block's caller, leak reports and traces. */
 #ifndef KHEAP_DEBUG
 #define KHEAP_DEBUG 0
+#endif
+
+/* 1: check tags and links before following them. */
+#ifndef KHEAP_HARDEN
+#define KHEAP_HARDEN KHEAP_DEBUG
+#endif
+
+/* 1: tell AddressSanitizer which bytes are live. The default is 1 wherever it is in use. */
+#if !defined(KHEAP_ASAN) && defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define KHEAP_ASAN 1
+#endif
+#endif
+#if !defined(KHEAP_ASAN) && defined(__SANITIZE_ADDRESS__)
+#define KHEAP_ASAN 1
+#endif
+#ifndef KHEAP_ASAN
+#define KHEAP_ASAN 0
 #endif
 
 /* The preprocessor reads an unknown word such as ON as 0, so switches are checked by spelling. */
@@ -79,6 +92,9 @@
 #endif
 #if !KHEAP_IS_SWITCH(KHEAP_DEBUG)
 #error "KHEAP_DEBUG must be 0 or 1"
+#endif
+#if !KHEAP_IS_SWITCH(KHEAP_ASAN)
+#error "KHEAP_ASAN must be 0 or 1"
 #endif
 
 #endif

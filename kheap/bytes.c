@@ -1,0 +1,33 @@
+#include "internal/bytes.h"
+
+#include "internal/asan.h"
+
+typedef uint32_t KH_MAY_ALIAS word_t;
+typedef uint64_t KH_MAY_ALIAS pair_t;
+
+KH_UNCHECKED void kh_fill(void *memory, uint8_t value, size_t length)
+{
+    uint8_t *byte = memory;
+    for (; length >= sizeof(word_t); length -= sizeof(word_t), byte += sizeof(word_t)) {
+        *(word_t *)byte = value * 0x01010101U;
+        KH_KEEP_LOOP();
+    }
+    for (; length; length--) {
+        *byte++ = value;
+        KH_KEEP_LOOP();
+    }
+}
+
+KH_UNCHECKED void kh_copy(void *to, const void *from, size_t length)
+{
+    pair_t *target = to;
+    const pair_t *source = from;
+    length += sizeof(word_t) - 1;
+    for (const pair_t *end = source + length / sizeof *end; source != end;) {
+        *target++ = *source++;
+        KH_KEEP_LOOP();
+    }
+    if (length & sizeof(word_t)) {
+        *(word_t *)target = *(const word_t *)source;
+    }
+}

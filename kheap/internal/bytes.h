@@ -1,0 +1,23 @@
+/* Filling and copying without libc. */
+#ifndef KH_BYTES_H
+#define KH_BYTES_H
+
+#include "compiler.h"
+
+/* `memory` is aligned for a uint32_t. */
+void kh_fill(void *memory, uint8_t value, size_t length);
+
+/* Zeroes a block, if it is not NULL, and gives it. */
+KH_INLINE void *kh_zeroed(void *block, size_t length)
+{
+    if (block) {
+        kh_fill(block, 0, length);
+    }
+    return block;
+}
+
+/* Copies upward, so the ranges may overlap if `to` is the lower. Both are aligned as blocks are.
+ * The length is rounded up to a multiple of 4, which every block's usable size is. */
+void kh_copy(void *to, const void *from, size_t length);
+
+#endif

@@ -1,0 +1,101 @@
+/* What kheap needs from GCC or Clang beyond C11. */
+#ifndef KH_COMPILER_H
+#define KH_COMPILER_H
+
+#include "../kheap.h"
+
+/* A step of a hot path. When size is what counts, the compiler decides. */
+#if defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+#define KH_FOR_SPEED true
+#define KH_INLINE    static inline __attribute__((always_inline))
+#else
+#define KH_FOR_SPEED false
+#define KH_INLINE    static inline
+#endif
+
+#define KH_NOINLINE __attribute__((noinline))
+#define KH_COLD     __attribute__((cold, noinline))
+
+#define KH_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define KH_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
+
+/* The same bytes hold tags and links at one time, and the user's objects at another. */
+#define KH_MAY_ALIAS __attribute__((may_alias))
+
+/* Keeps a copy or fill loop from being turned into a call to memcpy or memset. */
+#define KH_KEEP_LOOP() __asm__ volatile("" ::: "memory")
+
+#if (defined(__ARM_FEATURE_CLZ) && __ARM_ARCH_ISA_THUMB != 1) || defined(__riscv_zbb) ||           \
+    defined(__x86_64__) || defined(__i386__)
+
+/* The index of the highest, and of the lowest, set bit. `bits` must not be 0. */
+KH_INLINE uint32_t kh_highest_bit(uint32_t bits)
+{
+    return 31 - (uint32_t)__builtin_clz(bits);
+}
+
+KH_INLINE uint32_t kh_lowest_bit(uint32_t bits)
+{
+    return (uint32_t)__builtin_ctz(bits);
+}
+
+#else /* The builtins would call libgcc. */
+
+KH_INLINE uint32_t kh_highest_bit(uint32_t bits)
+{
+    uint32_t index = bits >> 16 ? 16 : 0;
+    index += bits >> index >> 8 ? 8 : 0;
+    index += bits >> index >> 4 ? 4 : 0;
+    const uint32_t two_bit_answers = 0xffffaa50; /* one for each value of the last four bits */
+    return index + (two_bit_answers >> (bits >> index << 1) & 3);
+}
+
+KH_INLINE uint32_t kh_lowest_bit(uint32_t bits)
+{
+    return kh_highest_bit(bits & (0 - bits));
+}
+
+#endif
+
+/* Dividing by rotating moves any remainder to the top bits, so that one comparison of the result
+ * with a limit checks both range and alignment. */
+KH_INLINE uintptr_t kh_rotate_right(uintptr_t value, uint32_t count)
+{
+    const uint32_t mask = sizeof value * 8 - 1;
+    return value >> (count & mask) | value << ((0 - count) & mask);
+}
+
+KH_INLINE size_t kh_min(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+KH_INLINE size_t kh_max(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+KH_INLINE bool kh_is_power_of_two(size_t value)
+{
+    return value && !(value & (value - 1));
+}
+
+/* A product that overflows gives SIZE_MAX, which no request can have. */
+KH_INLINE size_t kh_product(size_t a, size_t b)
+{
+    size_t product;
+    return __builtin_mul_overflow(a, b, &product) ? SIZE_MAX : product;
+}
+
+/* `unit` is a power of two in these two. */
+KH_INLINE uintptr_t kh_round_up(uintptr_t value, uintptr_t unit)
+{
+    return (value + unit - 1) & ~(unit - 1);
+}
+
+KH_INLINE size_t kh_padding(const void *address, uintptr_t unit)
+{
+    return (0 - (uintptr_t)address) & (unit - 1);
+}
+
+#endif
