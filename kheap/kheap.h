@@ -166,7 +166,8 @@ void kheap_print_fault(const kheap_fault_t *fault, kheap_write_fn write, void *c
 
 /* ---- Looking inside --------------------------------------------------------------------------
  * These calls cost O(blocks), and take the lock for one bounded step at a time. They change
- * nothing. If the heap is in use meanwhile they still end and report no false damage, but each part
+ * nothing, except that under KHEAP_DEBUG stats, walks and dumps empty the quarantine.
+ * If the heap is in use meanwhile they still end and report no false damage, but each part
  * is seen at its own moment. On a damaged heap they stop at the damage. While one runs, the heap
  * points into its stack frame, so do not delete the task that runs it. */
 
@@ -219,9 +220,9 @@ void kheap_dump_verbose(kheap_t *heap, kheap_write_fn write, void *context);
 void kheap_mark(kheap_t *heap);
 void kheap_leaks(kheap_t *heap, kheap_write_fn write, void *context);
 
-/* Writes a numbered line for each allocation, resize and free from now on, until it is called with
- * a NULL `write`. Calls made while `write` runs are queued; if the queue overflows, a line says
- * how many records were lost. */
+/* Writes a numbered line for each successful allocation, resize and free from now on, until it is
+ * called with a NULL `write`. Calls made while `write` runs are queued; if the queue overflows, a
+ * line says how many records were lost. */
 void kheap_trace(kheap_t *heap, kheap_write_fn write, void *context);
 #endif
 

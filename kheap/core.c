@@ -1,0 +1,100 @@
+#include "internal/core.h"
+
+KH_NOINLINE void *kh_region_alloc(kh_region_t *region, size_t size)
+{
+    if (KHEAP_POOLS && size - 1 < KH_MAX_SLOT) {
+        void *slot = kh_pools_alloc(region, size);
+        if (slot) {
+            return slot;
+        }
+    } else if (!kh_is_servable(size)) {
+        return NULL;
+    }
+    kh_block_t *block = kh_tags_alloc(region, kh_block_size_for(size), 0);
+    return KH_LIKELY(block) ? block : kh_pools_last_resort(region, size, kh_block_size_for(size));
+}
+
+void *kh_core_alloc(kh_region_t *region, size_t size)
+{
+    void *pointer = NULL;
+    for (; region && !pointer; region = region->next) {
+        pointer = kh_region_alloc(region, size);
+    }
+    return pointer;
+}
+
+/* The least gap in front of a block that aligns its byte at `offset`, and can itself be a block. */
+static uint32_t gap_before(const kh_block_t *block, size_t alignment, size_t offset)
+{
+    if (!kh_padding(kh_after(block, offset), alignment)) {
+        return 0;
+    }
+    return (uint32_t)(KH_MIN_BLOCK + kh_padding(kh_after(block, offset + KH_MIN_BLOCK), alignment));
+}
+
+void *kh_core_alloc_aligned(kheap_t *heap, size_t alignment, size_t offset, size_t size)
+{
+    if (alignment <= KH_ALIGN) {
+        return kh_core_alloc(&heap->first, size);
+    }
+    if (!kh_is_servable(size) || !kh_is_servable(alignment)) {
+        return NULL;
+    }
+    uint32_t block_size = kh_block_size_for(size);
+    size_t with_any_gap = block_size + KH_MIN_BLOCK + alignment - KH_ALIGN - KH_TAG_SIZE;
+    uint32_t least_free = heap->ledger.least_free;
+    kh_block_t *block = kh_core_alloc(&heap->first, kh_max(with_any_gap, KH_MAX_SLOT + 1));
+    if (!block) {
+        return NULL;
+    }
+    kh_lower_peak(&heap->ledger, least_free); /* the surplus was never the user's */
+    kh_region_t *region = kh_region_of(heap, block);
+    uint32_t gap = gap_before(block, alignment, offset);
+    if (gap) {
+        kh_block_t *aligned = kh_tags_part(region, block, gap);
+        kh_tags_release(region, block, gap);
+        block = aligned;
+    }
+    kh_tags_trim(region, block, block_size);
+    return block;
+}
+
+size_t kh_core_locate(kheap_t *heap, const void *pointer, kh_place_t *place)
+{
+    kh_region_t *region = place->region = kh_region_of(heap, pointer);
+    if (!region) {
+        return 0;
+    }
+    uint32_t index = 0;
+    if (kh_in_slab(region, pointer, &index)) {
+        place->index = index;
+        return kh_slot_is_taken(region, pointer, index) ? kh_slot_size(pointer, index) : 0;
+    }
+    place->index = 0;
+    return kh_looks_live(region, pointer) ? kh_used_size(kh_tag(pointer)) - KH_TAG_SIZE : 0;
+}
+
+KH_COLD kheap_error_t kh_core_diagnose(kheap_t *heap, const void *pointer)
+{
+    if ((uintptr_t)pointer % KH_ALIGN) {
+        return KHEAP_MISALIGNED;
+    }
+    kh_place_t place;
+    kh_core_locate(heap, pointer, &place);
+    if (!place.region) {
+        return KHEAP_FOREIGN_POINTER;
+    }
+    if (place.index || kh_block_can_span(place.region, pointer, kh_tag(pointer))) {
+        return KHEAP_DOUBLE_FREE;
+    }
+    return KHEAP_NOT_A_BLOCK;
+}
+
+void kh_core_free(const kh_place_t *place, void *pointer)
+{
+    if (KHEAP_POOLS && place->index) {
+        kh_pools_give(place->region, pointer, place->index);
+    } else {
+        kh_tags_release(place->region, pointer, kh_size(pointer));
+    }
+}

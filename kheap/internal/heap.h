@@ -1,0 +1,37 @@
+/* A heap: its first region, and what all its regions share. */
+#ifndef KH_HEAP_H
+#define KH_HEAP_H
+
+#include "debug_state.h"
+#include "lock.h"
+#include "region.h"
+
+struct KH_MAY_ALIAS kheap {
+    kh_region_t first;
+    kh_ledger_t ledger;
+    const kheap_hooks_t *hooks;
+    size_t errors;
+    size_t failures;
+    size_t failed_size;     /* of the last request that found no room, */
+    uint32_t failed_free;   /* the bytes that were in free blocks then, */
+    bool failed_with_slots; /* and whether slots were free too */
+    bool in_memory_hook;
+#if KHEAP_DEBUG
+    kh_debug_state_t debug;
+#endif
+};
+
+/* The region that holds an aligned pointer, or NULL. */
+KH_INLINE kh_region_t *kh_region_of(kheap_t *heap, const void *pointer)
+{
+    kh_region_t *region = &heap->first;
+    while (!KH_LIKELY(kh_region_holds(region, pointer))) {
+        region = region->next;
+        if (!region) {
+            break;
+        }
+    }
+    return region;
+}
+
+#endif

@@ -1,0 +1,28 @@
+/* The lock that KHEAP_LOCK chooses. Leaving it restores what entering found. */
+#ifndef KH_LOCK_H
+#define KH_LOCK_H
+
+#include "compiler.h"
+
+typedef uintptr_t kh_lock_t;
+
+#if KHEAP_LOCK == KHEAP_LOCK_NONE
+
+#define kh_lock(heap)          ((void)(heap), (kh_lock_t)0)
+#define kh_unlock(heap, state) ((void)(heap), (void)(state))
+
+#elif KHEAP_LOCK == KHEAP_LOCK_USER
+
+#define kh_lock(heap)          kheap_lock(heap)
+#define kh_unlock(heap, state) kheap_unlock(heap, state)
+
+#else
+
+#include "interrupts.h"
+
+#define kh_lock(heap)          ((void)(heap), kh_mask_interrupts())
+#define kh_unlock(heap, state) ((void)(heap), kh_restore_interrupts(state))
+
+#endif
+
+#endif
