@@ -1,0 +1,13 @@
+/* The sections that dumps, fault reports and the console share. */
+#ifndef KH_DUMP_H
+#define KH_DUMP_H
+
+#include "text.h"
+
+/* The plain dump, up to its last line. */
+void kh_print_dump(kh_text_t *text, kheap_t *heap, kheap_write_fn write, void *context);
+
+void kh_print_stats(kh_text_t *text, const kheap_stats_t *stats);
+void kh_print_fault(kh_text_t *text, const char *label, const kheap_fault_t *fault);
+
+#endif
