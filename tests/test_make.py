@@ -9,7 +9,7 @@ from conftest import ROOT, run
 
 # ---- Set-up, on a PATH where the package tools only keep notes ----------------------------------
 
-BASIC_TOOLS = ["make", "sh", "awk", "env", "find", "grep", "mkdir", "nproc", "rm", "sleep"]
+BASIC_TOOLS = "make sh awk env find grep mkdir nproc printf rm sleep".split()
 
 
 @pytest.fixture
@@ -70,7 +70,8 @@ def test_a_failed_installation_fails_setup(machine):
 def test_setup_ends_before_the_next_goal_starts_under_j(machine):
     result, _ = machine("-j8", "setup", "help", missing="mypy", apt="sleep 0.2; exit 100")
     assert result.returncode != 0
-    assert "make run" not in result.stdout
+    assert result.stdout == ""
+    assert "make run" in machine("help")[0].stdout
 
 
 @pytest.mark.parametrize(
