@@ -45,8 +45,9 @@ prefix_of = $($(call family_of,$(1)).prefix)
 
 # $(call launch,BOARD,IMAGE) is the command that runs an image, with its serial line on standard
 # input and output. QEMU options may follow it.
-launch = $(if $(board.$(1)),$(call qemu_command,$(1)) -kernel) $(2)
+launch = $(if $(board.$(1)),$(call qemu_command,$(1)) -kernel,$(launcher.$(1))) $(2)
 launch_tools = $(if $(board.$(1)),$(call need,$(call emulator_of,$(1))))
+launcher.host32 := qemu/run32.sh
 qemu_command = $(call emulator_of,$(1)) -machine $(word 4,$(board.$(1))) \
     $($(call family_of,$(1)).qemu) -display none -monitor none -nic none -serial stdio
 

@@ -2,7 +2,7 @@
 
 PACKAGES := gcc gcc-multilib libc6-dev clang
 PACKAGES += gcc-arm-none-eabi libnewlib-dev gcc-riscv64-unknown-elf picolibc-riscv64-unknown-elf
-PACKAGES += qemu-system-arm qemu-system-misc gdb-multiarch
+PACKAGES += qemu-system-arm qemu-system-misc qemu-user gdb-multiarch
 PACKAGES += python3 python3-pytest
 PACKAGES += clang-format clang-tidy flake8 mypy shellcheck
 
