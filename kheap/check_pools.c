@@ -11,7 +11,7 @@ static bool toggle(uint8_t *bits, uint32_t index)
 static bool slots_add_up(const kh_slab_t *slab)
 {
     kh_slot_bits_t left;
-    left.words[0] = left.words[KH_LAST_WORD] = 0;
+    kh_clear_slot_bits(&left);
     uint32_t index = KH_FIRST_SLOT;
     for (; index != slab->first_fresh; index = kh_slot_after(index, slab->step)) {
         if (!kh_slot_fits(index, slab->step)) {

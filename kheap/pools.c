@@ -100,7 +100,7 @@ KH_INLINE kh_slab_t *make_slab(kh_region_t *region)
 /* Makes a slab the only one of its pool, and gives its first slot. */
 KH_INLINE void *open_slab(kh_region_t *region, kh_slab_t *slab, uint32_t step)
 {
-    slab->live.words[0] = slab->live.words[KH_LAST_WORD] = 0;
+    kh_clear_slot_bits(&slab->live);
     kh_flip_slot(slab, KH_FIRST_SLOT);
     slab->step = (uint8_t)step;
     kh_slab_carve(slab, kh_slot_after(KH_FIRST_SLOT, step), step);

@@ -89,6 +89,12 @@ KH_INLINE uint32_t kh_slot_bit(uint32_t index)
     return 1U << (index % 8);
 }
 
+KH_INLINE void kh_clear_slot_bits(kh_slot_bits_t *bits)
+{
+    bits->words[0] = 0;
+    bits->words[KH_LAST_WORD] = 0;
+}
+
 KH_INLINE bool kh_slot_is_live(const kh_slab_t *slab, uint32_t index)
 {
     return slab->live.bytes[index / 8] & kh_slot_bit(index);
