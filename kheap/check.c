@@ -14,6 +14,9 @@ typedef struct {
     size_t listed_blocks; /* and that the regions' lists hold */
     size_t slabs;         /* likewise, */
     size_t mapped_slabs;  /* and the maps */
+    uint16_t reserved_pools;
+    uint32_t pool_stamp; /* of the reserved pool that the walk is in, */
+    uint32_t pool_taken; /* and its taken slots so far */
 } check_t;
 
 /* ---- Blocks ---------------------------------------------------------------------------------- */
@@ -38,12 +41,29 @@ static void check_guards(kh_walk_t *walk)
     }
 }
 
-static void check_reserved_list(kh_walk_t *walk)
+static void enter_reserved_pool(check_t *check)
 {
     kh_trail_t trail;
+    check->reserved_pools++;
+    check->pool_stamp = check->walk.item.pool.stamp;
+    check->pool_taken = 0;
     kh_trail_start(&trail);
-    while (kh_trail_reserved(walk, &trail)) {
-        continue;
+    while (kh_trail_reserved(&check->walk, &trail)) {
+    }
+}
+
+static void check_reserved_part(check_t *check)
+{
+    const kh_item_t *item = &check->walk.item;
+    if (item->is_first_part) {
+        enter_reserved_pool(check);
+    }
+    for (uint32_t number = 0; number < item->count; number++) {
+        check->pool_taken += kh_item_is_used(item, number);
+    }
+    if (item->size && item->pool.stamp == check->pool_stamp) {
+        bool adds_up = item->pool.taken == check->pool_taken;
+        kh_walk_passes(&check->walk, kh_unless(adds_up, KHEAP_BAD_POOL), item->block);
     }
 }
 
@@ -58,8 +78,8 @@ static void check_blocks(check_t *check)
         check->free_blocks += is_free;
         check->used_blocks += !is_free && item->size;
         check->slabs += item->kind == KH_SLAB;
-        if (item->kind == KH_RESERVED && item->is_first_part) {
-            check_reserved_list(walk);
+        if (item->kind == KH_RESERVED) {
+            check_reserved_part(check);
         }
         if (KHEAP_DEBUG) {
             check_guards(walk);
@@ -126,12 +146,13 @@ static void check_slab_map(check_t *check)
 
 /* ---- The whole ------------------------------------------------------------------------------- */
 
-static kheap_error_t test_totals(const check_t *check, const kh_ledger_t *ledger)
+static kheap_error_t test_totals(const check_t *check, const kheap_t *heap)
 {
+    const kh_ledger_t *ledger = &heap->ledger;
     if (check->free_blocks != check->listed_blocks) {
         return KHEAP_BAD_LINK;
     }
-    if (check->slabs != check->mapped_slabs) {
+    if (check->slabs != check->mapped_slabs || check->reserved_pools != heap->reserved_pools) {
         return KHEAP_BAD_POOL;
     }
     return kh_unless(check->capacity == ledger->capacity && check->used_blocks == ledger->blocks &&
@@ -144,7 +165,7 @@ static void check_totals(check_t *check)
     kh_walk_t *walk = &check->walk;
     kh_lock_t lock = kh_lock(walk->heap);
     if (!walk->fault.kind && check->stamp == kh_walk_stamp(walk) && !walk->region->next) {
-        kh_walk_passes(walk, test_totals(check, &walk->heap->ledger), walk->heap);
+        kh_walk_passes(walk, test_totals(check, walk->heap), walk->heap);
     }
     kh_unlock(walk->heap, lock);
 }

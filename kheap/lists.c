@@ -58,7 +58,7 @@ static bool follow_reserved(kh_walk_t *walk, kh_trail_t *trail)
 {
     const kheap_pool_t *pool = (const kheap_pool_t *)walk->item.block;
     trail->changed = !walk->cursor.entered; /* the pool was destroyed */
-    if (trail->changed || !is_unchanged(trail, pool->takes + pool->returns)) {
+    if (trail->changed || !is_unchanged(trail, kh_reserved_stamp(pool))) {
         return false;
     }
     uint32_t number = pool->first_free;

@@ -80,6 +80,7 @@ kheap_pool_t *kheap_pool_create(kheap_t *heap, size_t slot_size, size_t count)
     format(pool, heap, (uint32_t)slot_size, (uint32_t)count);
     kh_lock_t lock = kh_lock(heap);
     kh_set_flag((kh_block_t *)pool, KH_TAG_RESERVED);
+    heap->reserved_pools++;
     kh_trace_note(heap, NULL, pool, bytes);
     kh_unlock(heap, lock);
     kh_trace_flush(heap);
@@ -103,6 +104,7 @@ kheap_error_t kheap_pool_destroy(kheap_pool_t *pool)
     }
     if (!error) {
         kh_clear_flag(block, KH_TAG_RESERVED);
+        heap->reserved_pools--;
         kh_trace_note(heap, pool, NULL, 0);
         kh_tags_release(kh_region_of(heap, block), block, kh_size(block));
     }

@@ -58,6 +58,7 @@ static kheap_error_t read_reserved_part(kh_walk_t *walk, kh_block_t *block, uint
     item->pool.slot_size = pool->slot_size;
     item->pool.count = pool->count;
     item->pool.taken = kh_reserved_taken(pool);
+    item->pool.stamp = kh_reserved_stamp(pool);
     item->pool.bytes = size;
     item->slots = kh_reserved_slot(pool, is_last ? 0 : first);
     item->slot_size = pool->slot_size;

@@ -16,6 +16,7 @@ struct KH_MAY_ALIAS kheap {
     uint32_t failed_free;   /* the bytes that were in free blocks then, */
     bool failed_with_slots; /* and whether slots were free too */
     bool in_memory_hook;
+    uint16_t reserved_pools; /* only kheap_check needs this, and lets it wrap */
 #if KHEAP_DEBUG
     kh_debug_state_t debug;
 #endif

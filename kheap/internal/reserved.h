@@ -55,6 +55,12 @@ KH_INLINE uint32_t kh_reserved_taken(const kheap_pool_t *pool)
     return pool->takes - pool->returns;
 }
 
+/* A number that grows with each change. */
+KH_INLINE uint32_t kh_reserved_stamp(const kheap_pool_t *pool)
+{
+    return pool->takes + pool->returns;
+}
+
 KH_ACCESSOR uintptr_t kh_reserved_seal(const kheap_pool_t *pool)
 {
     return (uintptr_t)pool + (uintptr_t)pool->slots + 3 * (uintptr_t)pool->heap + pool->inverse +

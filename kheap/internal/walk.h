@@ -17,6 +17,7 @@ typedef struct {
     uint32_t slot_size;
     uint32_t count;
     uint32_t taken;
+    uint32_t stamp;
     uint32_t bytes; /* of its block */
 } kh_pool_facts_t;
 
@@ -65,11 +66,11 @@ bool kh_walk_passes(kh_walk_t *walk, kheap_error_t damage, const void *address);
  * allocated it, and whether its guards are damaged. */
 void kh_walk_slot(kh_walk_t *walk, uint32_t number, kheap_block_t *block, kheap_fault_t *facts);
 
-/* With the lock: a number that grows whenever any block changes. A merge takes at most one used
- * block away, and every other change adds one. */
+/* With the lock: a number that grows whenever any block changes. A merge takes away at most one
+ * used block and one reserved pool, and every other change adds one or the other. */
 KH_INLINE uint32_t kh_walk_stamp(const kh_walk_t *walk)
 {
-    return 2 * walk->cursor.merges + walk->heap->ledger.blocks;
+    return 3 * walk->cursor.merges + walk->heap->ledger.blocks + walk->heap->reserved_pools;
 }
 
 KH_INLINE bool kh_item_is_used(const kh_item_t *item, uint32_t number)
