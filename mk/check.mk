@@ -21,6 +21,7 @@ tap_check = $(call check,$(2)/$(3)/$(1),$(call image,$(1),$(2),$(3)) $(call laun
 
 # What a program that uses tests/runner/test.h needs. test_memory hands out the RAM that is left.
 RUNNER_SOURCES := tests/runner/runner.c tests/runner/memory.c tests/runner/string.c
+MODEL_SOURCES := $(sort $(wildcard tests/model/*.c))
 RUNNER_STACK := 3K
 RUNNER_HEAP := __ram_size / 8
 

@@ -1,7 +1,7 @@
 # The tests. Another file adds to `make test` with TEST_CHECKS += $(call check,...), and to a
 # board's part of `make qemu-test` with BOARD_CHECKS += FUNCTION, which is called with BOARD, CONFIG.
 
-suites.sources := $(sort $(wildcard tests/suites/*.c)) $(RUNNER_SOURCES)
+suites.sources := $(sort $(wildcard tests/suites/*.c)) $(MODEL_SOURCES) $(RUNNER_SOURCES)
 # The suites are compiled many times over, and their own speed matters little.
 suites.cflags := -O1
 suites.stack := $(RUNNER_STACK)

@@ -1,0 +1,121 @@
+/* With KHEAP_HARDEN, no stray write leads the allocator outside the heap. */
+#include "snapshot.h"
+#include "wreck.h"
+
+#define HEAP_SIZE 10000
+#define MARGIN    256
+
+static model_t model;
+static uint8_t *memory;
+static kheap_fault_t last_fault;
+
+static void keep_fault(void *context, const kheap_fault_t *fault)
+{
+    ((model_t *)context)->reported++;
+    last_fault = *fault;
+}
+
+static kheap_t *start(void)
+{
+    memory = test_memory(HEAP_SIZE + 2 * MARGIN);
+    model_start(&model, memory + MARGIN, HEAP_SIZE, 0);
+    model.hooks.on_error = keep_fault;
+    last_fault.kind = KHEAP_OK;
+    return model.heap;
+}
+
+static void require_margins_untouched(void)
+{
+    for (size_t i = 0; i < MARGIN; i++) {
+        CHECK(memory[i] == 0xa5 && memory[MARGIN + HEAP_SIZE + i] == 0xa5);
+    }
+}
+
+static void smear(void *bytes, uint8_t value, size_t length)
+{
+    for (size_t i = 0; i < length; i++) {
+        ((volatile uint8_t *)bytes)[i] = value;
+    }
+}
+
+TEST(forged_links_in_a_freed_block_are_reported_and_not_followed)
+{
+    kheap_t *heap = start();
+    void *blocks[4];
+
+    for (size_t i = 0; i < 4; i++) {
+        blocks[i] = kheap_alloc(heap, 200 + 200 * i);
+    }
+    kheap_free(heap, blocks[0]);
+    kheap_free(heap, blocks[2]);
+    ((void *volatile *)blocks[0])[0] = memory;
+    ((void *volatile *)blocks[0])[1] = memory + 64;
+
+    CHECK(kheap_alloc(heap, 200) != blocks[0]);
+    CHECK_EQ(last_fault.kind, KHEAP_BAD_LINK);
+    CHECK_EQ(last_fault.address, blocks[0]);
+    require_margins_untouched();
+}
+
+TEST(an_overrun_into_the_next_tag_is_reported_and_the_block_is_kept)
+{
+    kheap_t *heap = start();
+    char *block = kheap_alloc(heap, 200);
+
+    CHECK(kheap_alloc(heap, 200));
+    smear(block, 0x40, kheap_usable_size(heap, block) + 4);
+    CHECK(kheap_realloc(heap, block, 300) != block);
+    CHECK_EQ(last_fault.kind, KHEAP_BAD_TAG);
+    CHECK(kheap_alloc(heap, 200) != block);
+}
+
+TEST(a_write_to_a_freed_slot_is_reported_and_blocks_serve_instead)
+{
+    kheap_t *heap = start();
+    void *slot = kheap_alloc(heap, 16);
+
+    kheap_free(heap, slot);
+    smear(slot, 0xff, 16);
+    CHECK_EQ(kheap_alloc(heap, 16), slot);
+    CHECK(kheap_alloc(heap, 16));
+    CHECK_EQ(last_fault.kind, KHEAP_BAD_POOL);
+}
+
+TEST(a_reserved_pool_whose_header_was_overrun_does_nothing_more)
+{
+    kheap_t *heap = start();
+    kheap_pool_t *pool = kheap_pool_create(heap, 64, 4);
+    void *slot = kheap_pool_alloc(pool);
+
+    *(void *volatile *)pool = memory;
+    CHECK(!kheap_pool_alloc(pool));
+    kheap_pool_free(pool, slot);
+    CHECK_EQ(kheap_pool_destroy(pool), KHEAP_BAD_POOL);
+    CHECK_EQ(kheap_check(heap), KHEAP_BAD_POOL);
+}
+
+TEST(seeded_stray_writes_never_lead_outside_the_heap)
+{
+    uint32_t random = 11;
+    size_t noticed = 0;
+
+    start();
+    snapshot_t *sound = snapshot_new(&model);
+
+    for (unsigned round = 0; round < 600; round++) {
+        model_step(&model, model_random(&random));
+        snapshot_take(sound, &model);
+        const wreck_t wreck = wreck_start(&model);
+
+        for (uint32_t writes = 1 + model_random(&random) % 6; writes; writes--) {
+            const uint32_t where = model_random(&random);
+
+            wreck_word(&wreck, where, model_random(&random));
+        }
+        wreck_use(&model, model_random(&random));
+        require_margins_untouched();
+        noticed += model.reported > model.errors;
+        snapshot_restore(sound, &model);
+    }
+    CHECK_LE(200, noticed);
+}

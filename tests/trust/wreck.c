@@ -1,0 +1,129 @@
+#include "wreck.h"
+
+#include "internal/walk.h"
+#include "test.h"
+
+static void add_target(wreck_t *wreck, void *address)
+{
+    if (wreck->count < WRECK_TARGETS) {
+        wreck->targets[wreck->count++] = address;
+    }
+}
+
+wreck_t wreck_start(const model_t *model)
+{
+    const kh_region_t *region = &model->heap->first;
+    wreck_t wreck = {.first_tag = (uint8_t *)kh_region_base(region) - KH_TAG_SIZE,
+                     .end = (uint8_t *)kh_region_end(region)};
+    kh_walk_t walk;
+
+    for (kh_walk_start(&walk, model->heap, NULL); kh_walk_next_anywhere(&walk);) {
+        add_target(&wreck, walk.item.block);
+        for (size_t i = 0; walk.item.kind == KH_SLAB && i < walk.item.count; i += 4) {
+            add_target(&wreck, walk.item.slots + i * walk.item.stride);
+        }
+    }
+    CHECK_EQ(kh_walk_end(&walk), KHEAP_OK);
+    add_target(&wreck, wreck.end);
+    return wreck;
+}
+
+static void write_bytes(const wreck_t *wreck, uintptr_t address, uintptr_t value, size_t size)
+{
+    const uintptr_t offset = address - (uintptr_t)wreck->first_tag;
+
+    for (size_t i = 0; i < size; i++) {
+        if (offset + i < (size_t)(wreck->end - wreck->first_tag)) {
+            wreck->first_tag[offset + i] = (uint8_t)(value >> 8 * i);
+        }
+    }
+}
+
+void wreck_word(const wreck_t *wreck, uint32_t where, uint32_t what)
+{
+    const uintptr_t target = (uintptr_t)wreck->targets[where / 16 % wreck->count];
+    const uintptr_t other = (uintptr_t)wreck->targets[what / 8 % wreck->count];
+    const uintptr_t address = target + (where % 16 < 12 ? where % 4 : where % 16 - 8) * 4 - 8;
+    const uintptr_t distance = other > target ? other - target : target - other;
+    const uintptr_t outside[] = {0, (uintptr_t)wreck->end, (uintptr_t)wreck->end + 64,
+                                 (uintptr_t)wreck->first_tag - 12};
+
+    switch (what % 8) {
+    case 0:
+        write_bytes(wreck, address, distance, 4);
+        break;
+    case 1:
+        write_bytes(wreck, address, KH_TAG_USED_KEY | distance | what >> 29, 4);
+        break;
+    case 2:
+    case 3:
+        write_bytes(wreck, address, other, sizeof other);
+        break;
+    case 4:
+        write_bytes(wreck, address, outside[what / 8 % 4], sizeof other);
+        break;
+    case 5:
+        write_bytes(wreck, address + what / 8 % 4, what >> 24, 1);
+        break;
+    default:
+        write_bytes(wreck, address, what >> what / 8 % 32, 4);
+    }
+}
+
+static void require_line(void *context, const char *text, size_t length)
+{
+    (void)context;
+    CHECK(length <= 81 && text[length - 1] == '\n');
+}
+
+kheap_error_t wreck_inspect(kheap_t *heap)
+{
+    kheap_stats_t stats;
+    const kheap_error_t damage = kheap_check(heap);
+
+    kheap_dump_verbose(heap, require_line, NULL);
+    kheap_stats(heap, &stats);
+    return damage;
+}
+
+static void *require_inside(const model_t *model, void *block, size_t size)
+{
+    const uintptr_t offset = (uintptr_t)block - (uintptr_t)model->regions[0].start;
+
+    CHECK(!block || (offset < model->regions[0].size && size <= model->regions[0].size - offset));
+    return block;
+}
+
+static void use_block(model_t *model, model_block_t *block, uint32_t bits)
+{
+    const size_t size = 1 + (bits >> 8) % (bits & 16 ? 80 : 900);
+    kheap_t *heap = model->heap;
+
+    if (block->pool) {
+        kheap_pool_free(block->pool, block->bytes);
+        block->bytes = require_inside(model, kheap_pool_alloc(block->pool), block->size);
+        return;
+    }
+    if (block->bytes && bits % 2) {
+        kheap_free(heap, block->bytes);
+        block->bytes = NULL;
+        return;
+    }
+    void *bytes = bits % 16 ? kheap_realloc(heap, block->bytes, size)
+                            : kheap_aligned_realloc(heap, block->bytes, 64, size);
+
+    if (require_inside(model, bytes, size)) {
+        block->bytes = require_inside(model, bytes, kheap_usable_size(heap, bytes));
+    }
+}
+
+void wreck_use(model_t *model, uint32_t seed)
+{
+    model->victim = NULL;
+    for (unsigned step = 0; step < 4 * MODEL_BLOCKS; step++, model->calls++) {
+        model_block_t *block = &model->blocks[model_random(&seed) % MODEL_BLOCKS];
+
+        use_block(model, block, model_random(&seed));
+    }
+    wreck_inspect(model->heap);
+}
