@@ -32,13 +32,28 @@ static uint32_t gap_before(const kh_block_t *block, size_t alignment, size_t off
     return (uint32_t)(KH_MIN_BLOCK + kh_padding(kh_after(block, offset + KH_MIN_BLOCK), alignment));
 }
 
+/* A block where there is room for one, since a slot does not show in kh_free_size. */
+static void *alloc_block_first(kheap_t *heap, size_t size)
+{
+    for (kh_region_t *region = &heap->first; region; region = region->next) {
+        kh_block_t *block = kh_tags_alloc(region, kh_block_size_for(size), 0);
+        if (block) {
+            return block;
+        }
+    }
+    return kh_core_alloc(&heap->first, size);
+}
+
 void *kh_core_alloc_aligned(kheap_t *heap, size_t alignment, size_t offset, size_t size)
 {
-    if (alignment <= KH_ALIGN) {
+    if (alignment < KH_ALIGN) {
         return kh_core_alloc(&heap->first, size);
     }
     if (!kh_is_servable(size) || !kh_is_servable(alignment)) {
         return NULL;
+    }
+    if (alignment == KH_ALIGN) {
+        return alloc_block_first(heap, size);
     }
     uint32_t block_size = kh_block_size_for(size);
     size_t with_any_gap = block_size + KH_MIN_BLOCK + alignment - KH_ALIGN - KH_TAG_SIZE;

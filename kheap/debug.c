@@ -73,6 +73,17 @@ void kh_debug_free(kheap_t *heap, void *pointer, const void *caller)
     kh_trace_flush(heap);
 }
 
+size_t kh_debug_usable_size(kheap_t *heap, const void *pointer, const void *caller)
+{
+    found_t found;
+    kh_lock_t lock;
+    if (!pointer || !enter_block(heap, pointer, &found, &lock, caller)) {
+        return 0;
+    }
+    kh_unlock(heap, lock);
+    return found.size;
+}
+
 /* ---- Allocating and resizing ----------------------------------------------------------------- */
 
 typedef struct {
@@ -227,13 +238,7 @@ KH_ENTRY void kheap_free(kheap_t *heap, void *pointer)
 
 KH_ENTRY size_t kheap_usable_size(kheap_t *heap, const void *pointer)
 {
-    found_t found;
-    kh_lock_t lock;
-    if (!pointer || !enter_block(heap, pointer, &found, &lock, KH_CALLER)) {
-        return 0;
-    }
-    kh_unlock(heap, lock);
-    return found.size;
+    return KH_USABLE_SIZE(heap, pointer);
 }
 
 #endif

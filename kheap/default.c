@@ -1,6 +1,6 @@
 /* The default heap, in the region that the linker script gives. */
-#include "internal/caller.h"
 #include "internal/lock.h"
+#include "internal/port.h"
 
 /* Weak, so that firmware which uses only kheap_init links without them. */
 extern char __kheap_start[] __attribute__((weak));
@@ -11,7 +11,7 @@ static kheap_t *kh_default_heap;
 /* Another core may read the pointer without the lock, and must then see the heap whole. */
 #define SHARED (KHEAP_LOCK != KHEAP_LOCK_NONE)
 
-static KH_COLD kheap_t *start_default_heap(void)
+__attribute__((weak)) KH_COLD kheap_t *kh_start_default_heap(void)
 {
     kh_lock_t lock = kh_lock(NULL);
     kheap_t *heap = kh_default_heap;
@@ -26,7 +26,7 @@ static KH_COLD kheap_t *start_default_heap(void)
 kheap_t *kheap_default(void)
 {
     kheap_t *heap = __atomic_load_n(&kh_default_heap, SHARED ? __ATOMIC_ACQUIRE : __ATOMIC_RELAXED);
-    return KH_LIKELY(heap) ? heap : start_default_heap();
+    return KH_LIKELY(heap) ? heap : kh_start_default_heap();
 }
 
 KH_ENTRY void *kmalloc(size_t size)

@@ -11,28 +11,35 @@ void *kh_debug_calloc(kheap_t *heap, size_t count, size_t size, const void *call
 void *kh_debug_realloc(kheap_t *heap, void *pointer, size_t alignment, size_t size,
                        const void *caller);
 void kh_debug_free(kheap_t *heap, void *pointer, const void *caller);
+size_t kh_debug_usable_size(kheap_t *heap, const void *pointer, const void *caller);
 
 /* Inlined by link-time optimisation, a function would see its caller's caller. */
 #define KH_ENTRY  __attribute__((noinline))
 #define KH_CALLER __builtin_return_address(0)
+
+/* Marks a step of such a function, in which the macros see the same caller. */
+#define KH_PART_OF_ENTRY static inline __attribute__((always_inline))
 
 #define KH_ALLOC(heap, size)            kh_debug_realloc(heap, NULL, 1, size, KH_CALLER)
 #define KH_CALLOC(heap, count, size)    kh_debug_calloc(heap, count, size, KH_CALLER)
 #define KH_REALLOC(heap, pointer, size) kh_debug_realloc(heap, pointer, 1, size, KH_CALLER)
 #define KH_ALIGNED_ALLOC(heap, alignment, size)                                                    \
     kh_debug_realloc(heap, NULL, alignment, size, KH_CALLER)
-#define KH_FREE(heap, pointer) kh_debug_free(heap, pointer, KH_CALLER)
+#define KH_FREE(heap, pointer)        kh_debug_free(heap, pointer, KH_CALLER)
+#define KH_USABLE_SIZE(heap, pointer) kh_debug_usable_size(heap, pointer, KH_CALLER)
 
 #else
 
 #define KH_ENTRY
-#define KH_CALLER NULL
+#define KH_CALLER        NULL
+#define KH_PART_OF_ENTRY static
 
 #define KH_ALLOC(heap, size)                    kheap_alloc(heap, size)
 #define KH_CALLOC(heap, count, size)            kheap_calloc(heap, count, size)
 #define KH_REALLOC(heap, pointer, size)         kheap_realloc(heap, pointer, size)
 #define KH_ALIGNED_ALLOC(heap, alignment, size) kheap_aligned_alloc(heap, alignment, size)
 #define KH_FREE(heap, pointer)                  kheap_free(heap, pointer)
+#define KH_USABLE_SIZE(heap, pointer)           kheap_usable_size(heap, pointer)
 
 #endif
 
