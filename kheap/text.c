@@ -122,9 +122,15 @@ void kh_make_room(kh_text_t *text, size_t length)
     }
 }
 
+/* A debugger has no writer to offer. It passes NULL, and reads each line at a breakpoint here. */
+static KH_NOINLINE void kh_debugger_write(void *context, const char *text, size_t length)
+{
+    __asm__ volatile("" : : "r"(context), "r"(text), "r"(length) : "memory");
+}
+
 void kh_report_begin(kh_text_t *text, const char *kind, kheap_write_fn write, void *context)
 {
-    kh_text_start(text, "kh| ", write, context);
+    kh_text_start(text, "kh| ", write ? write : kh_debugger_write, context);
     kh_print(text, "kheap %s v1\n", kind);
 }
 
