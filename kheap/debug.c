@@ -53,10 +53,10 @@ static bool enter_block(kheap_t *heap, const void *pointer, found_t *found, kh_l
     return false;
 }
 
-static void retire(kheap_t *heap, kh_record_t *record, const void *caller)
+static void retire(kheap_t *heap, const found_t *found, const void *caller)
 {
-    kh_guard_poison(record, caller);
-    kh_quarantine_add(heap, record);
+    kh_guard_poison(found->record, found->size, caller);
+    kh_quarantine_add(heap, found->record);
 }
 
 void kh_debug_free(kheap_t *heap, void *pointer, const void *caller)
@@ -69,7 +69,7 @@ void kh_debug_free(kheap_t *heap, void *pointer, const void *caller)
     kh_guard_close(heap, found.record);
     kh_trace_note(heap, pointer, NULL, 0);
     kh_unlock(heap, lock);
-    retire(heap, found.record, caller);
+    retire(heap, &found, caller);
     kh_trace_flush(heap);
 }
 
@@ -116,7 +116,7 @@ static void *fill_room(kheap_t *heap, const request_t *request, const found_t *o
     kh_guard_write(room, kept, request->size, request->caller);
     void *pointer = open_block(heap, room, request->pointer, request->size);
     if (moves) {
-        retire(heap, old->record, request->caller);
+        retire(heap, old, request->caller);
     }
     kh_trace_flush(heap);
     return pointer;
@@ -197,7 +197,7 @@ bool kh_unguard_slot(kheap_t *heap, void *pointer, const void *caller)
     kh_unlock(heap, lock);
     fault.caller = caller;
     if (record) {
-        kh_guard_poison(record, caller);
+        kh_guard_poison(record, fault.size, caller);
     } else {
         kh_report_fault(heap, &fault);
     }

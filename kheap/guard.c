@@ -49,11 +49,12 @@ KH_UNCHECKED void kh_guard_write(kh_record_t *record, size_t kept, size_t size, 
     paint(bytes + size, GUARD_BYTE, KH_GUARD_BYTES);
 }
 
-KH_UNCHECKED void kh_guard_poison(kh_record_t *record, const void *caller)
+KH_UNCHECKED void kh_guard_poison(kh_record_t *record, size_t size, const void *caller)
 {
+    record->size = (uint32_t)size;
     record->freed_by = caller;
     record->check = check_of(record);
-    paint(kh_user_bytes(record), FREED_BYTE, record->size);
+    paint(kh_user_bytes(record), FREED_BYTE, size);
 }
 
 /* ---- The live map ---------------------------------------------------------------------------- */

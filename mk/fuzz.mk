@@ -24,12 +24,15 @@ fuzzer_of = $(BUILD)/fuzz/$(subst $(firstword $(subst /, ,$(1)))/,,$(1))/fuzzer
 # $(call fuzz_check,NAME,RUN,LIBFUZZER OPTIONS). An input that fails is kept beside the fuzzer.
 fuzz_check = $(call check,$(1)/$(2),$(call fuzzer_of,$(2)), \
     env FUZZ_TARGET=$(firstword $(subst /, ,$(2))) $(if $(filter %/32,$(2)),$(launcher.host32)) \
-    $(call fuzzer_of,$(2)) -verbosity=0 -timeout=60 -len_control=0 \
+    $(call fuzzer_of,$(2)) -verbosity=0 -print_funcs=0 -timeout=60 -len_control=0 \
     -max_len=$(if $(filter calls/%,$(2)),4096,128) -artifact_prefix=$(call fuzzer_of,$(2))- \
     $(if $(filter console/%,$(2)),-dict=tests/fuzz/console.dict) $(3))
 
 TEST_CHECKS += $(foreach target,calls console damage, \
     $(call fuzz_check,quick-fuzz,$(target)/debug/64,-seed=1 -runs=300))
+
+# Each input that once failed.
+TEST_CHECKS += $(call fuzz_check,fuzz-finds,damage/debug/64,$(wildcard tests/fuzz/finds/*))
 
 FUZZ_SHARE := $$$$(( 1 + $(FUZZ_SECONDS) / $(words $(FUZZ_RUNS)) ))
 FUZZ_CHECKS := $(foreach run,$(FUZZ_RUNS),$(call fuzz_check,fuzz,$(run),-max_total_time=$(FUZZ_SHARE)))

@@ -35,7 +35,9 @@ KH_INLINE void *kh_user_bytes(const kh_record_t *record)
 
 /* Writes a record and both guards, and fills the user's bytes from `kept` on. */
 void kh_guard_write(kh_record_t *record, size_t kept, size_t size, const void *caller);
-void kh_guard_poison(kh_record_t *record, const void *caller);
+
+/* `size` is the one that was verified: on a damaged heap, the record may have been hit since. */
+void kh_guard_poison(kh_record_t *record, size_t size, const void *caller);
 
 /* Makes a record live, as the heap's latest allocation; and ends that. */
 void kh_guard_open(kheap_t *heap, kh_record_t *record);
