@@ -1,0 +1,6 @@
+"""The parts of kheap-view.
+
+    bytes -> lines -> reports -> dumps, faults -+-> log -+-> terminal
+                   -> trace --------------------+        +-> page <- maps, charts
+    ELF -> elf -> symbols -------------------------------+
+"""

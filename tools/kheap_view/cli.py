@@ -1,0 +1,99 @@
+"""Shows the heap dumps, faults, leaks and traces in a serial log."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from pathlib import Path
+
+from . import files
+from .elf import BadElf, Elf
+from .files import STANDARD, Refusal
+from .log import Log, read_log
+from .page import render_page
+from .symbols import Symbols, look_up
+from .terminal import describe_log
+
+WHOLE, INCOMPLETE, REFUSED = 0, 1, 2
+INTERRUPTED = 130
+
+EPILOG = """Faults and leaks are always printed. The exit status is 0 if all was read, 1 if results
+were written but part of the log is damaged or the ELF does not fit it, and 2 if a result
+could not be made. ADDR2LINE in the environment names the addr2line to use."""
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="kheap-view", description=__doc__, epilog=EPILOG)
+    add = parser.add_argument
+    add("log", metavar="LOG", type=Path, help="the serial log, or - for standard input")
+    add("-o", dest="page", metavar="PAGE", type=Path, help="write an HTML page")
+    add("--elf", type=Path, help="the firmware that wrote the log, to give callers their names")
+    add("--trace", metavar="FILE", type=Path, help="write the trace, for make bench TRACE=FILE")
+    return parser.parse_args()
+
+
+def say(message: str) -> None:
+    print(f"kheap-view: {message}", file=sys.stderr)
+
+
+def load(path: Path) -> Log:
+    name = "standard input" if path == STANDARD else str(path)
+    with open(sys.stdin.fileno() if path == STANDARD else path, "rb") as stream:
+        log = read_log(stream)
+    for problem in log.problems:
+        say(f"{name}, line {problem.line}: {problem.message}")
+    for note in log.trace.notes():
+        say(f"note: {note}")
+    if not log.reports and not log.trace.traces:
+        raise Refusal(f"{name} has no whole dump, fault, list of leaks or trace")
+    return log
+
+
+def name_callers(elf: Elf | None, log: Log) -> Symbols:
+    """A log from a pipe cannot be read again, so it is shown even if addr2line fails."""
+    symbols = Symbols()
+    try:
+        symbols = look_up(elf, log.callers()) if elf else symbols
+    except (BadElf, OSError) as error:
+        symbols.warnings.append(str(error))
+    for warning in symbols.warnings:
+        say(warning)
+    return symbols
+
+
+def run(log_path: Path, page: Path | None, elf_path: Path | None, trace: Path | None) -> int:
+    outputs = [path for path in (page, trace) if path]
+    files.check_outputs(outputs, [path for path in (log_path, elf_path) if path])
+    elf = Elf(elf_path) if elf_path else None
+    log = load(log_path)
+    symbols = name_callers(elf, log)
+    if page:
+        files.write(page, render_page(log, symbols))
+    if trace and log.trace.traces:
+        files.write(trace, log.trace.calls.text.getvalue())
+    for line in describe_log(log, symbols):
+        print(line, file=sys.stderr if STANDARD in outputs else sys.stdout)
+    sys.stdout.flush()
+    if trace and not log.trace.traces:
+        raise Refusal(f"the log has no trace for {trace}; kheap_trace starts one")
+    return INCOMPLETE if log.problems or symbols.warnings else WHOLE
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name may not fit the terminal's code page
+    try:
+        return run(arguments.log, arguments.page, arguments.elf, arguments.trace)
+    except BrokenPipeError:  # the reader has seen enough; leave nothing to flush at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return INCOMPLETE
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except (Refusal, BadElf) as error:
+        say(str(error))
+    except OSError as error:
+        say(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    return REFUSED

@@ -1,0 +1,60 @@
+"""Writes the results without putting any other file at risk."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+
+from .lines import find_lines
+
+STANDARD = Path("-")
+
+
+class Refusal(Exception):
+    pass
+
+
+def is_same(one: Path, other: Path) -> bool:
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return one.resolve() == other.resolve()
+
+
+def holds_a_log(path: Path) -> bool:
+    if path == STANDARD or not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return any(find_lines(stream))
+
+
+def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """A log that comes through a pipe has no name, so an output's contents are looked at too."""
+    others = [path for path in inputs if path != STANDARD]
+    for output in outputs:
+        if any(is_same(output, other) for other in others):
+            raise Refusal(f"{output} is named twice; give each result a file of its own")
+        if holds_a_log(output):
+            raise Refusal(f"{output} holds a log, and is not overwritten; choose another name")
+        if not output.parent.is_dir() or output.is_dir():
+            raise Refusal(f"cannot write {output}: it must be a file in a directory that exists")
+        others.append(output)
+
+
+def write(path: Path, text: str) -> None:
+    """An older file stays whole until the new one is."""
+    if path == STANDARD:
+        sys.stdout.buffer.write(text.encode())
+        return
+    if path.exists() and not path.is_file():  # a device or a pipe
+        path.write_bytes(text.encode())
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(text.encode())
+        draft.replace(target)
+    except OSError as error:
+        raise Refusal(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)
