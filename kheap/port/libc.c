@@ -1,0 +1,381 @@
+/* Makes the default heap the allocator of newlib, newlib-nano or picolibc.
+ *
+ * Link this file as an object: from an archive, the linker may take libc's allocator and never
+ * look at it. All entry points are in this one file, so that any part of another allocator clashes
+ * with it. What only forwards to them, such as valloc, reallocf and malloc_stats, stays libc's. */
+#ifndef _DEFAULT_SOURCE
+#define _DEFAULT_SOURCE /* for the prototypes of posix_memalign and fiprintf */
+#endif
+
+#include "../internal/bytes.h"
+#include "../internal/port.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* Link-time optimisation drops functions before it sees that libc calls them. */
+#define ENTRY __attribute__((used)) KH_ENTRY
+
+/* ---- What differs between the libraries ------------------------------------------------------ */
+
+#if defined(__PICOLIBC__)
+
+#include <sys/lock.h>
+
+/* picolibc's allocator takes the lock of the whole library. Its headers still offer
+ * __malloc_lock, so a program that defines that gets it too. */
+#pragma weak __malloc_lock
+#pragma weak __malloc_unlock
+
+typedef void thread_t;
+#define THIS_THREAD      NULL
+#define ERRNO_OF(thread) (*((void)(thread), &errno))
+
+static void lock_libc(thread_t *thread)
+{
+    (void)thread;
+    __LIBC_LOCK();
+    if (__malloc_lock) {
+        __malloc_lock();
+    }
+}
+
+static void unlock_libc(thread_t *thread)
+{
+    (void)thread;
+    if (__malloc_unlock) {
+        __malloc_unlock();
+    }
+    __LIBC_UNLOCK();
+}
+
+#elif defined(__NEWLIB__)
+
+#include <reent.h>
+
+typedef struct _reent thread_t;
+#define THIS_THREAD _REENT
+#ifdef _REENT_ERRNO
+#define ERRNO_OF(thread) _REENT_ERRNO(thread)
+#else
+#define ERRNO_OF(thread) ((thread)->_errno)
+#endif
+
+#define lock_libc(thread)   __malloc_lock(thread)
+#define unlock_libc(thread) __malloc_unlock(thread)
+
+#else
+#error "kheap/port/libc.c is for newlib, newlib-nano and picolibc"
+#endif
+
+/* ---- Refusing a wrong link ------------------------------------------------------------------- */
+
+/* The library's references to these are weak. These are not, so a script without them fails. */
+extern char __kheap_start[], __kheap_end[];
+__attribute__((used)) const char *const kheap_libc_port[] = {__kheap_start, __kheap_end};
+
+/* libc's sbrk would hand out the heap's RAM a second time. GNU ld discards a section with this
+ * prefix, and fails with its name if code that is kept calls into it. Weak, because many projects
+ * carry an _sbrk of their own, which nothing calls any more. */
+#define REFUSED                                                                                    \
+    __attribute__((weak, used, noinline,                                                           \
+                   section(".gnu.warning.kheap_is_the_only_heap_so_nothing_may_call_sbrk")))
+
+REFUSED void *sbrk(ptrdiff_t increment)
+{
+    (void)increment;
+    __builtin_trap();
+}
+
+REFUSED void *_sbrk(ptrdiff_t increment)
+{
+    (void)increment;
+    __builtin_trap();
+}
+
+REFUSED void *_sbrk_r(thread_t *thread, ptrdiff_t increment)
+{
+    (void)thread;
+    (void)increment;
+    __builtin_trap();
+}
+
+/* ---- Locking --------------------------------------------------------------------------------- */
+
+/* These exist if freertos.c is linked. It uses the same heap, so both must take the same lock. */
+#pragma weak kh_suspend_tasks
+#pragma weak kh_resume_tasks
+
+typedef enum { NOTHING, SCHEDULER, LIBC_LOCK } held_t;
+
+static held_t enter(thread_t *thread)
+{
+    if (KHEAP_LOCK != KHEAP_LOCK_NONE) {
+        return NOTHING;
+    }
+    if (kh_suspend_tasks && kh_suspend_tasks()) {
+        return SCHEDULER;
+    }
+    lock_libc(thread);
+    return LIBC_LOCK;
+}
+
+static void leave(thread_t *thread, held_t held)
+{
+    if (held == SCHEDULER) {
+        kh_resume_tasks();
+    } else if (held == LIBC_LOCK) {
+        unlock_libc(thread);
+    }
+}
+
+/* ---- The work -------------------------------------------------------------------------------- */
+
+/* In all three libraries, a request for 0 bytes gives a block, and programs rely on that. */
+static size_t at_least_one(size_t size)
+{
+    return size ? size : 1;
+}
+
+static void *or_no_memory(thread_t *thread, void *pointer)
+{
+    if (!pointer) {
+        ERRNO_OF(thread) = ENOMEM;
+    }
+    return pointer;
+}
+
+KH_PART_OF_ENTRY void *allocate(thread_t *thread, size_t size)
+{
+    held_t held = enter(thread);
+    kheap_t *heap = kheap_default();
+    void *pointer = heap ? KH_ALLOC(heap, at_least_one(size)) : NULL;
+    leave(thread, held);
+    return or_no_memory(thread, pointer);
+}
+
+KH_PART_OF_ENTRY void *allocate_zeroed(thread_t *thread, size_t count, size_t size)
+{
+    size_t bytes = kh_product(count, size);
+    return kh_zeroed(allocate(thread, bytes), bytes);
+}
+
+KH_PART_OF_ENTRY void *try_aligned(thread_t *thread, size_t alignment, size_t size)
+{
+    held_t held = enter(thread);
+    kheap_t *heap = kheap_default();
+    void *pointer = heap ? KH_ALIGNED_ALLOC(heap, alignment, at_least_one(size)) : NULL;
+    leave(thread, held);
+    return pointer;
+}
+
+KH_PART_OF_ENTRY void *allocate_aligned(thread_t *thread, size_t alignment, size_t size)
+{
+    if (!kh_is_power_of_two(alignment)) {
+        ERRNO_OF(thread) = EINVAL;
+        return NULL;
+    }
+    return or_no_memory(thread, try_aligned(thread, alignment, size));
+}
+
+KH_PART_OF_ENTRY void *resize(thread_t *thread, void *pointer, size_t size)
+{
+    if (!pointer) {
+        return allocate(thread, size);
+    }
+    held_t held = enter(thread);
+    kheap_t *heap = kheap_default();
+    void *resized = heap ? KH_REALLOC(heap, pointer, size) : NULL;
+    leave(thread, held);
+    return size ? or_no_memory(thread, resized) : NULL;
+}
+
+KH_PART_OF_ENTRY void release(thread_t *thread, void *pointer)
+{
+    if (!pointer) {
+        return;
+    }
+    held_t held = enter(thread);
+    kheap_t *heap = kheap_default();
+    if (heap) {
+        KH_FREE(heap, pointer);
+    }
+    leave(thread, held);
+}
+
+KH_PART_OF_ENTRY size_t measure(thread_t *thread, const void *pointer)
+{
+    held_t held = enter(thread);
+    kheap_t *heap = kheap_default();
+    size_t size = heap ? KH_USABLE_SIZE(heap, pointer) : 0;
+    leave(thread, held);
+    return size;
+}
+
+static kheap_stats_t take_stats(thread_t *thread)
+{
+    kheap_stats_t stats = {0};
+    held_t held = enter(thread);
+    kheap_t *heap = kheap_default();
+    if (heap) {
+        kheap_stats(heap, &stats);
+    }
+    leave(thread, held);
+    return stats;
+}
+
+/* As in libc, overhead counts as in use, so that the two parts add up to the arena. */
+static struct mallinfo describe(thread_t *thread)
+{
+    const kheap_stats_t stats = take_stats(thread);
+    return (struct mallinfo){
+        .arena = stats.total_bytes,
+        .ordblks = stats.free_blocks,
+        .uordblks = stats.total_bytes - stats.free_bytes,
+        .fordblks = stats.free_bytes,
+    };
+}
+
+/* ---- The names that all libraries have ------------------------------------------------------- */
+
+ENTRY void *malloc(size_t size)
+{
+    return allocate(THIS_THREAD, size);
+}
+
+ENTRY void *calloc(size_t count, size_t size)
+{
+    return allocate_zeroed(THIS_THREAD, count, size);
+}
+
+ENTRY void *realloc(void *pointer, size_t size)
+{
+    return resize(THIS_THREAD, pointer, size);
+}
+
+ENTRY void free(void *pointer)
+{
+    release(THIS_THREAD, pointer);
+}
+
+ENTRY void cfree(void *pointer)
+{
+    release(THIS_THREAD, pointer);
+}
+
+/* memalign alone takes an alignment of 0, as none. */
+ENTRY void *memalign(size_t alignment, size_t size)
+{
+    return allocate_aligned(THIS_THREAD, at_least_one(alignment), size);
+}
+
+ENTRY void *aligned_alloc(size_t alignment, size_t size)
+{
+    return allocate_aligned(THIS_THREAD, alignment, size);
+}
+
+ENTRY int posix_memalign(void **result, size_t alignment, size_t size)
+{
+    if (!kh_is_power_of_two(alignment) || alignment < sizeof(void *)) {
+        return EINVAL;
+    }
+    void *pointer = try_aligned(THIS_THREAD, alignment, size);
+    if (!pointer) {
+        return ENOMEM;
+    }
+    *result = pointer;
+    return 0;
+}
+
+ENTRY size_t malloc_usable_size(void *pointer)
+{
+    return measure(THIS_THREAD, pointer);
+}
+
+/* There is no system to give memory back to. */
+ENTRY int malloc_trim(size_t pad)
+{
+    (void)pad;
+    return 0;
+}
+
+/* ---- The names that only one has ------------------------------------------------------------- */
+
+#ifdef __PICOLIBC__
+
+ENTRY struct mallinfo mallinfo(void)
+{
+    return describe(THIS_THREAD);
+}
+
+#else
+
+ENTRY void *_malloc_r(struct _reent *thread, size_t size)
+{
+    return allocate(thread, size);
+}
+
+ENTRY void *_calloc_r(struct _reent *thread, size_t count, size_t size)
+{
+    return allocate_zeroed(thread, count, size);
+}
+
+ENTRY void *_realloc_r(struct _reent *thread, void *pointer, size_t size)
+{
+    return resize(thread, pointer, size);
+}
+
+ENTRY void _free_r(struct _reent *thread, void *pointer)
+{
+    release(thread, pointer);
+}
+
+ENTRY void *_memalign_r(struct _reent *thread, size_t alignment, size_t size)
+{
+    return allocate_aligned(thread, at_least_one(alignment), size);
+}
+
+ENTRY size_t _malloc_usable_size_r(struct _reent *thread, void *pointer)
+{
+    return measure(thread, pointer);
+}
+
+ENTRY int _malloc_trim_r(struct _reent *thread, size_t pad)
+{
+    (void)thread;
+    return malloc_trim(pad);
+}
+
+/* newlib's own mallinfo, mallopt and malloc_stats forward to these three. */
+
+ENTRY struct mallinfo _mallinfo_r(struct _reent *thread)
+{
+    return describe(thread);
+}
+
+/* No parameter can be set. */
+ENTRY int _mallopt_r(struct _reent *thread, int parameter, int value)
+{
+    (void)thread;
+    (void)parameter;
+    (void)value;
+    return 0;
+}
+
+/* malloc_stats brings this along. A program that has no stdio must not get it from here. */
+#pragma weak fiprintf
+
+ENTRY void _malloc_stats_r(struct _reent *thread)
+{
+    const struct mallinfo info = describe(thread);
+    if (fiprintf) {
+        fiprintf(_stderr_r(thread),
+                 "max system bytes = %10lu\nsystem bytes     = %10lu\nin use bytes     = %10lu\n",
+                 (unsigned long)info.arena, (unsigned long)info.arena,
+                 (unsigned long)info.uordblks);
+    }
+}
+
+#endif
