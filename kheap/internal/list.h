@@ -7,13 +7,13 @@
 
 #include "asan.h"
 
-typedef struct KH_MAY_ALIAS kh_node kh_node_t;
-typedef kh_node_t *KH_MAY_ALIAS kh_link_t;
+/* It points to a node. GCC 12 crashes under LTO on a may_alias structure that names itself. */
+typedef void *KH_MAY_ALIAS kh_link_t;
 
-struct KH_MAY_ALIAS kh_node {
+typedef struct KH_MAY_ALIAS {
     kh_link_t next;
     kh_link_t *back;
-};
+} kh_node_t;
 
 KH_ACCESSOR kh_node_t *kh_follow(const kh_link_t *link)
 {
