@@ -2,5 +2,5 @@
 
     bytes -> lines -> reports -> dumps, faults -+-> log -+-> terminal
                    -> trace --------------------+        +-> page <- maps, charts
-    ELF -> elf -> symbols -------------------------------+
+    ELF -> elf -> addr2line -> symbols ------------------+
 """

@@ -11,7 +11,7 @@ from .markup import Markup, hint, join, legend, svg, table, tag
 from .words import plural
 
 WIDTH, HEIGHT = 1100, 170
-LEFT, TOP, BOTTOM = 130, 8, 148
+LEFT, TOP, BOTTOM = 85, 8, 148
 MOST_COLUMNS = 240
 MOST_LABELS = 16
 WIDEST_COLUMN = 70
@@ -120,7 +120,7 @@ def draw_free_sizes(dump: Dump) -> Markup:
             sizes[size.bit_length()] += size * count
     rows = []
     for bits in sorted(counts):
-        label = f"{short_size(1 << bits - 1)} to < {short_size(1 << bits)}"
+        label = f"{1 << bits - 1:,} to {(1 << bits) - 1:,}"
         length = max(160 * sizes[bits] / max(sizes.values()), 1.0)
         bar = svg(160, 14, tag("rect.scattered", width=length, height=14))
         rows.append([label, f"{counts[bits]:,}", f"{sizes[bits]:,}", bar])

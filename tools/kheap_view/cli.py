@@ -13,7 +13,7 @@ from .elf import BadElf, Elf
 from .files import STANDARD, Refusal
 from .log import Log, read_log
 from .page import render_page
-from .symbols import Symbols, look_up
+from .symbols import Symbols, look_up, printable
 from .terminal import describe_log
 
 WHOLE, INCOMPLETE, REFUSED = 0, 1, 2
@@ -57,7 +57,7 @@ def name_callers(elf: Elf | None, log: Log) -> Symbols:
     try:
         symbols = look_up(elf, log.callers()) if elf else symbols
     except (BadElf, OSError) as error:
-        symbols.warnings.append(str(error))
+        symbols.warnings.append(printable(str(error)))
     for warning in symbols.warnings:
         say(warning)
     return symbols

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from pathlib import Path
+from typing import NamedTuple
 
 ARM = 40
 RISCV = 243
@@ -12,9 +13,9 @@ RELOCATABLE = 1
 PROGBITS = 1
 EXECUTABLE = 4
 
-# By class: the header's type, machine and table of sections; a section's type, flags and extent.
-HEADERS = {1: "16x H H 12x I 10x H H", 2: "16x H H 20x Q 10x H H"}
-SECTIONS = {1: "4x I I I I I", 2: "4x I Q Q Q Q"}
+# By class: the header's type, machine and table of sections; and a Section.
+HEADERS = {1: "16x H H 12x I 10x H H H", 2: "16x H H 20x Q 10x H H H"}
+SECTIONS = {1: "I I I I I I", 2: "I I Q Q Q Q"}
 BYTE_ORDERS = {1: "<", 2: ">"}
 
 
@@ -34,31 +35,51 @@ def is_riscv_call(first: int, second: int) -> bool:
     return is_jal_or_jalr or is_compressed
 
 
+class Section(NamedTuple):
+    name: int  # where, in the section of names
+    kind: int
+    flags: int
+    address: int
+    offset: int
+    size: int
+
+    @property
+    def extent(self) -> slice:
+        return slice(self.offset, self.offset + self.size)
+
+
 class Elf:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.code: list[tuple[int, int, bytes]] = []  # address, size and contents
-        data = path.read_bytes()
-        if not data.startswith(b"\x7fELF"):
+        self.data = path.read_bytes()
+        if not self.data.startswith(b"\x7fELF"):
             raise BadElf(f"{path} is not an ELF file; give the linker's output, not a .bin or .hex")
         try:
-            self.machine = self.read_sections(data)
+            self.read_sections()
         except (struct.error, LookupError, OverflowError):
             raise BadElf(f"{path} is cut off or damaged") from None
 
-    def read_sections(self, data: bytes) -> int:
-        order = BYTE_ORDERS[data[5]]
-        kind, machine, table, entry_size, count = struct.unpack_from(order + HEADERS[data[4]], data)
+    def read_sections(self) -> None:
+        width, order = self.data[4], BYTE_ORDERS[self.data[5]]
+        header: tuple[int, ...] = struct.unpack_from(order + HEADERS[width], self.data)
+        kind, self.machine, table, entry_size, count, names = header
         if kind == RELOCATABLE:
             raise BadElf(f"{self.path} is an object file; give the linked firmware")
-        for index in range(count):
-            kind, flags, address, offset, size = struct.unpack_from(
-                order + SECTIONS[data[4]], data, table + index * entry_size
-            )
-            if flags & EXECUTABLE:
-                # A file of debug information alone has the extent of the code, but not its bytes.
-                self.code.append((address, size, data[offset:offset + size] * (kind == PROGBITS)))
-        return int(machine)
+        self.address_bytes = 4 * width
+        self.sections = [
+            Section(*struct.unpack_from(order + SECTIONS[width], self.data, table + i * entry_size))
+            for i in range(count)
+        ]
+        self.names = self.sections[names]
+        self.code = [section for section in self.sections if section.flags & EXECUTABLE]
+
+    def find(self, name: bytes) -> Section | None:
+        names = self.data[self.names.extent]
+        return next((s for s in self.sections if names.startswith(name + b"\0", s.name)), None)
+
+    def halfwords_before(self, section: Section, address: int) -> tuple[int, ...]:
+        end = section.offset + address - section.address
+        return struct.unpack("<HH", self.data[max(end - 4, section.offset):end].rjust(4, b"\0"))
 
     def call_before(self, caller: int) -> int | None:
         """An address inside the call that returns to `caller`, or None if there is no such call.
@@ -67,17 +88,14 @@ class Elf:
         """
         is_thumb = self.machine == ARM and caller & 1
         end = caller - 1 if is_thumb else caller
-        for address, size, code in self.code:
-            if not address < end <= address + size:
-                continue
-            last_bytes = code[max(end - address - 4, 0):end - address].rjust(4, b"\0")
-            halfwords = struct.unpack("<HH", last_bytes)
-            if code and is_thumb and not is_thumb_call(*halfwords):
-                return None
-            if code and self.machine == RISCV and not is_riscv_call(*halfwords):
-                return None
-            return end - 1
-        return None
+        section = next((s for s in self.code if s.address < end <= s.address + s.size), None)
+        if not section:
+            return None
+        is_call = is_thumb_call if is_thumb else is_riscv_call if self.machine == RISCV else None
+        # A file of debug information alone has the extent of the code, but not its bytes.
+        if is_call and section.kind == PROGBITS:
+            return end - 1 if is_call(*self.halfwords_before(section, end)) else None
+        return end - 1
 
     def is_exception_return(self, caller: int) -> bool:
         """What a Cortex-M's interrupt handler has for a return address."""

@@ -33,6 +33,10 @@ class Fault(NamedTuple):
     block: Victim | None
     callers: tuple[tuple[str, int], ...]  # such as ("freed", 0x393)
 
+    @property
+    def place(self) -> tuple[str, int, Victim | None]:
+        return self.kind, self.address, self.block
+
 
 class Holding(NamedTuple):
     """What one caller has allocated and not freed."""

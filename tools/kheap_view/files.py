@@ -33,7 +33,7 @@ def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     others = [path for path in inputs if path != STANDARD]
     for output in outputs:
         if any(is_same(output, other) for other in others):
-            raise Refusal(f"{output} is named twice; give each result a file of its own")
+            raise Refusal(f"{output} is named twice, and would be overwritten; choose another name")
         if holds_a_log(output):
             raise Refusal(f"{output} holds a log, and is not overwritten; choose another name")
         if not output.parent.is_dir() or output.is_dir():

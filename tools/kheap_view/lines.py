@@ -20,6 +20,7 @@ LONGEST_TAIL = 1 << 12  # of an unfinished line: room for one of kheap's, in man
 
 UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 STRAY_BYTES = bytes(byte for byte in range(256) if not 32 <= byte < 127 and byte not in b"\r\n")
+NO_BREAK_SPACE = "\xa0".encode()  # in a log that was pasted from a mail or a web page
 PREFIX = re.compile(rb"k[ht]\| ")
 # Colours and cursor moves, window titles, and character sets. None may swallow a prefix.
 ESCAPE = re.compile(
@@ -74,7 +75,7 @@ def narrow(chunks: Iterable[bytes]) -> Iterator[bytes]:
             encoding = UTF_16.get(chunk[:2])
         plain = chunk.replace(b"\0", b"")
         if encoding:
-            decoded = chunk.decode(encoding, "ignore").encode("ascii", "ignore")
+            decoded = chunk.decode(encoding, "ignore").encode()
             plain = max(decoded, plain, key=lambda text: len(PREFIX.findall(text)))
         yield plain
 
@@ -94,7 +95,8 @@ def find_lines(stream: BufferedIOBase) -> Iterator[Line]:
     """Lines are numbered as `grep -n` does, except where the log has only CR for a line end."""
     number = 1
     for chunk in end_at_lines(narrow(read_chunks(stream))):
-        text = ESCAPE.sub(b"", chunk).translate(None, STRAY_BYTES).decode()
+        chunk = ESCAPE.sub(b"", chunk).replace(NO_BREAK_SPACE, b" ")
+        text = chunk.translate(None, STRAY_BYTES).decode()
         line_end = "\n" if "\n" in text else "\r"
         position = 0
         for match in LINE.finditer(text):

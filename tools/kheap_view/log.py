@@ -75,6 +75,7 @@ class Log:
         self.sample = Sample()
         self.failure: tuple[int, Failure] | None = None  # the last, and its line
         self.faults: dict[object, Sighting] = {}
+        self.places: set[object] = set()  # of all faults
         self.leaks: list[tuple[int, Leaks]] = []  # with their lines
         self.trace = Trace(self.problems)
 
@@ -95,7 +96,8 @@ class Log:
         history = self.histories.setdefault(dump.heap, [])
         self.sample.offer(Shown(self.dumps, dump, history[-1].totals if history else None))
         history.append(Point(self.dumps, dump.totals))
-        self.note_fault(line, dump.damage)
+        if dump.damage and dump.damage.place not in self.places:  # each later dump repeats it
+            self.note_fault(line, dump.damage)
         if dump.failure:
             self.failure = line, dump.failure
 
@@ -107,6 +109,7 @@ class Log:
 
     def note_fault(self, line: int, fault: Fault | None) -> None:
         if fault:
+            self.places.add(fault.place)
             key = fault.kind, fault.callers or fault.address
             self.faults.setdefault(key, Sighting(line, fault)).times += 1
 

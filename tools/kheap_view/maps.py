@@ -13,9 +13,9 @@ from .symbols import Symbols
 from .words import describe_fault, plural
 
 WIDTH = 1100
-MARGIN = 130  # for the addresses
+DIGIT_WIDTH = 7.3
 ROW_HEIGHT = 22
-ROW_PITCH = 26
+ROW_PITCH = 25
 MOST_ROWS = 8
 LEAST_ROW_BYTES = 1024
 
@@ -98,7 +98,7 @@ def lay_out(region: Region, is_damaged: bool, most: int) -> list[Cell]:
 
 def describe_cell(cell: Cell, symbols: Symbols) -> Iterator[str]:
     name = "mixed" if cell.kind == "mixed" else NAMES[cell.kind]
-    count = f" in {cell.members:,} blocks" if cell.members > 1 else ""
+    count = f", {cell.members:,} in a row," if cell.members > 1 else ""
     yield f"{name}: {plural(cell.size, 'byte')}{count} at {cell.address:#x}"
     if cell.kind == "mixed":
         yield f"{cell.free:,} of them are free"
@@ -117,14 +117,18 @@ def draw_cell(cell: Cell, outline: str, description: Iterable[str]) -> Markup:
 
 
 class Rows:
-    """A region, wrapped like text. A row's bytes are a power of two, for round addresses."""
+    """A region, wrapped like text. A row's bytes are a power of two, for round addresses.
 
-    def __init__(self, region: Region) -> None:
+    A heap's regions share the scale of the largest, unless one would be too small to read.
+    """
+
+    def __init__(self, region: Region, largest: int) -> None:
         self.region = region
-        least = -(-region.size // MOST_ROWS)
+        least = min(-(-largest // MOST_ROWS), region.size)
         self.row_bytes = max(1 << (least - 1).bit_length(), LEAST_ROW_BYTES)
         self.count = -(-region.size // self.row_bytes)
-        self.scale = (WIDTH - MARGIN) / self.row_bytes
+        self.margin = len(hex(region.address + region.size)) * DIGIT_WIDTH + 12
+        self.scale = (WIDTH - self.margin) / self.row_bytes
 
     def outline(self, address: int, size: int) -> str:
         offset = max(address - self.region.address, 0)
@@ -134,7 +138,7 @@ class Rows:
             row, column = divmod(offset, self.row_bytes)
             length = min(end - offset, self.row_bytes - column)
             width = length * self.scale
-            path += f"M{MARGIN + column * self.scale:.2f} {row * ROW_PITCH}"
+            path += f"M{self.margin + column * self.scale:.2f} {row * ROW_PITCH}"
             path += f"h{width:.2f}v{ROW_HEIGHT}h-{width:.2f}z"
             offset += length
         return path
@@ -142,20 +146,17 @@ class Rows:
     def labels(self) -> Iterator[Markup]:
         for row in range(self.count):
             address = self.region.address + row * self.row_bytes
-            yield tag("text.address", f"{address:#x}", x=MARGIN - 10, y=row * ROW_PITCH + 15)
+            yield tag("text.address", f"{address:#x}", x=0, y=row * ROW_PITCH + 15)
 
 
-def draw_region(
-    region: Region, cells: list[Cell], faults: Iterable[Fault], symbols: Symbols
-) -> Markup:
-    rows = Rows(region)
+def draw_region(rows: Rows, cells: list[Cell], damage: Fault | None, symbols: Symbols) -> Markup:
+    region = rows.region
     shapes = [tag("path.control", d=rows.outline(region.address, region.size))]
     for cell in cells:
         outline = rows.outline(cell.address, cell.size)
         shapes.append(draw_cell(cell, outline, describe_cell(cell, symbols)))
-    for fault in faults:
-        if outline := rows.outline(fault.address, 1):
-            shapes.append(tag("path.damage", hint(describe_fault(fault)), d=outline))
+    if damage and (outline := rows.outline(damage.address, 1)):
+        shapes.append(tag("path.damage", hint(describe_fault(damage)), d=outline))
     title = tag("h3", f"Region {region.address:#x} ", tag("small", plural(region.size, "byte")))
     return join([title, svg(WIDTH, rows.count * ROW_PITCH, *rows.labels(), tag("g.map", *shapes))])
 

@@ -28,7 +28,7 @@ def tag(name: str, *children: str, **attributes: str | float) -> Markup:
 
 
 def svg(width: int, height: int, *children: str) -> Markup:
-    return tag("svg", *children, viewBox=f"0 0 {width} {height}")
+    return tag("svg", *children, viewBox=f"0 0 {width} {height}", preserveAspectRatio="none")
 
 
 def hint(*lines: str) -> Markup:

@@ -93,7 +93,7 @@ def render_histories(log: Log) -> Iterator[Markup]:
 
 
 def describe_change(shown: Shown) -> str:
-    if not shown.before:
+    if not shown.before or shown.before.used == shown.dump.totals.used:
         return ""
     return f", {shown.dump.totals.used - shown.before.used:+,} bytes"
 
@@ -126,13 +126,13 @@ def render_alerts(dump: Dump) -> Iterator[Markup]:
 
 def render_regions(dump: Dump, symbols: Symbols, most_cells: int) -> Iterator[Markup]:
     kinds = set()
-    faults = [dump.damage] if dump.damage else []
+    largest = max((region.size for region in dump.regions), default=0)
     for region in dump.regions:
-        cells = maps.lay_out(region, bool(faults), max(most_cells // len(dump.regions), 1))
+        cells = maps.lay_out(region, bool(dump.damage), max(most_cells // len(dump.regions), 1))
         kinds.update({cell.kind for cell in cells})
-        yield maps.draw_region(region, cells, faults, symbols)
+        yield maps.draw_region(maps.Rows(region, largest), cells, dump.damage, symbols)
     names = {kind: name for kind, name in maps.NAMES.items() if kind in kinds}
-    yield legend(names | {"damage": "damage"} if faults else names)
+    yield legend(names | {"damage": "damage"} if dump.damage else names)
 
 
 def describe_pool(pool: Pool) -> list[str]:
@@ -154,14 +154,12 @@ def render_pools(pools: list[Pool]) -> Markup:
 
 def render_dump(shown: Shown, symbols: Symbols, most_cells: int) -> Markup:
     dump = shown.dump
-    panels = [
-        tag("div", tag("h3", "Pools"), render_pools(dump.pools)),
-        tag("div", tag("h3", "Free blocks by size"), charts.draw_free_sizes(dump)),
-    ]
-    parts = [render_totals(shown), *render_alerts(dump), *render_regions(dump, symbols, most_cells)]
-    parts.append(tag("div.panels", *panels))
+    left = [tag("h3", "Pools"), render_pools(dump.pools)]
     if holdings := dump.holdings():
-        parts += [tag("h3", "Live blocks by caller"), render_holdings(holdings, symbols)]
+        left += [tag("h3", "Live blocks by caller"), render_holdings(holdings, symbols)]
+    right = [tag("h3", "Free blocks by size"), charts.draw_free_sizes(dump)]
+    parts = [render_totals(shown), *render_alerts(dump), *render_regions(dump, symbols, most_cells)]
+    parts.append(tag("div.panels", tag("div", *left), tag("div", *right)))
     return tag("div", *parts, id=f"dump-{shown.number}")
 
 

@@ -25,7 +25,7 @@ def describe_victim(fault: Fault) -> str:
 
 def describe_leaks(leaks: Leaks) -> str:
     amount = f"{plural(leaks.size, 'byte')} in {plural(leaks.blocks, 'block')}"
-    since = f" since the mark at allocation #{leaks.mark}" if leaks.mark else ""
+    since = f" since mark #{leaks.mark}" if leaks.mark else ""
     stopped = f"; the count was stopped by: {leaks.stopped_by}" if leaks.stopped_by else ""
     return f"{amount} not freed{since}{stopped}"
 

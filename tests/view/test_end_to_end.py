@@ -1,0 +1,133 @@
+"""From firmware under QEMU, through its serial log, to source lines and to the benchmark."""
+
+import os
+import re
+import shutil
+import sys
+
+import pytest
+from conftest import ROOT, run
+
+VIEW = [sys.executable, ROOT / "tools/kheap-view"]
+PLANTED = "tests/view/planted.c"
+
+
+def line_of(comment, source=PLANTED):
+    lines = (ROOT / source).read_text().splitlines()
+    (number,) = [i for i, line in enumerate(lines, 1) if f"/* {comment} */" in line]
+    return f"{source}:{number}"
+
+
+@pytest.fixture(scope="module")
+def boot(build, tmp_path_factory):
+    """Gives the serial log, and a copy of the image."""
+
+    def boot_program(*sources, **options):
+        command = build(*sources, config="debug", **options)
+        elf = shutil.copy(command[-1], tmp_path_factory.mktemp("image"))
+        return run(command, check=True).stdout, elf
+
+    return boot_program
+
+
+@pytest.fixture(scope="module")
+def planted(boot):
+    return boot(PLANTED)
+
+
+def view(log, elf, *arguments, **environment):
+    return run([*VIEW, "-", "--elf", elf, *arguments], input=log, env=os.environ | environment)
+
+
+@pytest.mark.parametrize("board", ["mps2-an385", "virt-rv64"])
+def test_each_planted_bug_leads_to_its_source_line(boot, board, tmp_path):
+    result = view(*boot(PLANTED, board=board), "-o", tmp_path / "heap.html")
+    assert (result.returncode, result.stderr) == (0, "")
+    findings = re.sub(r"line \d+: | at 0x\w+|  block .*\n| since mark.*", "", result.stdout)
+    assert findings.splitlines()[:-1] == [
+        "overrun",
+        f"  allocated by copy_name at {line_of('overrun: allocated')}",
+        f"  found by copy_name at {line_of('overrun: found')}",
+        "write after free",
+        f"  allocated by finish_transfer at {line_of('write after free: allocated')}",
+        f"  freed by finish_transfer at {line_of('write after free: freed')}",
+        "double free",
+        f"  allocated by close_socket at {line_of('double free: allocated')}",
+        f"  freed by close_socket at {line_of('double free: freed')}",
+        f"  found by close_socket at {line_of('double free: found')}",
+        "300 bytes in 3 blocks not freed",
+        f"  300 bytes in 3 blocks by new_message at {line_of('leak: allocated')}",
+        f"    inlined into handle_request at {line_of('leak: inlined')}",
+    ]
+    page = (tmp_path / "heap.html").read_text()
+    assert all(place in page for place in re.findall(r"\w+ at tests/.*", findings))
+
+
+def test_a_dropped_function_does_not_take_the_blame_in_flash_at_address_0(boot):
+    source = "tests/view/dropped.c"
+    result = view(*boot(source))
+    assert f"by main at {line_of('the leak', source)}\n" in result.stdout
+
+
+def test_the_elf_of_another_build_is_noticed(boot, planted):
+    result = view(planted[0], boot(PLANTED, cflags="-O0")[1])
+    assert result.returncode == 1
+    assert "the ELF has no call at" in result.stderr and "(no call there" in result.stdout
+
+
+def changed_elf(elf, tmp_path, *options):
+    run(["arm-none-eabi-objcopy", *options, elf, tmp_path / "changed.elf"], check=True)
+    return tmp_path / "changed.elf"
+
+
+def test_an_elf_without_debug_information_gives_functions_and_says_so(planted, tmp_path):
+    result = view(planted[0], changed_elf(planted[1], tmp_path, "--strip-debug"))
+    assert result.returncode == 1 and "compile with -g" in result.stderr
+    assert "freed by close_socket (0x" in result.stdout
+
+
+def test_debug_information_alone_is_enough(planted, tmp_path):
+    result = view(planted[0], changed_elf(planted[1], tmp_path, "--only-keep-debug"))
+    assert (result.returncode, result.stdout) == (0, view(*planted).stdout)
+
+
+def test_text_from_the_elf_stays_text(planted, tmp_path):
+    elf = changed_elf(planted[1], tmp_path, "--redefine-sym", "copy_name=<script>\x1b[2J")
+    result = view(planted[0], elf, "-o", tmp_path / "page")
+    page = (tmp_path / "page").read_text()
+    assert "by <script>?[2J at" in result.stdout
+    assert "&lt;script&gt;?[2J at" in page and "<script" not in page
+
+
+def test_an_elf_that_is_cut_off_is_refused(planted, tmp_path):
+    os.truncate(shutil.copy(planted[1], tmp_path / "short.elf"), 3000)
+    result = view(planted[0], tmp_path / "short.elf")
+    assert result.returncode == 2 and "is cut off or damaged" in result.stderr
+
+
+def test_another_addr2line_can_be_named_and_a_missing_one_loses_nothing(planted):
+    assert view(*planted, ADDR2LINE="addr2line").stdout == view(*planted).stdout
+    for tool, message in ("absent", "cannot find absent"), ("false", "could not read"):
+        result = view(*planted, ADDR2LINE=tool)
+        assert result.returncode == 1 and message in result.stderr
+        assert "double free at" in result.stdout
+
+
+def test_a_tail_call_from_an_interrupt_handler_is_named(boot):
+    result = view(*boot("tests/view/tail_call.c"))
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "found by a tail call from an interrupt handler" in result.stdout
+
+
+def test_records_that_the_target_lost_are_reported(boot):
+    result = view(*boot("tests/view/traced.c", cflags="-DLOSSY=1"))
+    assert result.returncode == 1 and re.search(r"the target lost \d+ records", result.stderr)
+
+
+def test_a_trace_goes_from_the_target_to_the_benchmark(boot, make, tmp_path):
+    calls = tmp_path / "device.trace"
+    assert view(*boot("tests/view/traced.c"), "--trace", calls).returncode == 0
+    assert calls.read_text() == "a 0 100\na 1 300\nr 0 2000\nr 1 200\nf 0\na 0 24\nf 1\nf 0\n"
+    result = make("bench", f"TRACE={calls}", "CONFIG=debug", "BENCH_LIBCS=")  # the least to compile
+    assert (result.returncode, result.stderr) == (0, "")
+    assert re.search(r"\b2,?300\b", result.stdout)  # the most bytes that are live at once
