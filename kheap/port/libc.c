@@ -26,8 +26,8 @@
 
 /* picolibc's allocator takes the lock of the whole library. Its headers still offer
  * __malloc_lock, so a program that defines that gets it too. */
-#pragma weak __malloc_lock
-#pragma weak __malloc_unlock
+void __malloc_lock(void) __attribute__((weak));
+void __malloc_unlock(void) __attribute__((weak));
 
 typedef void thread_t;
 #define THIS_THREAD      NULL
@@ -76,31 +76,21 @@ typedef struct _reent thread_t;
 extern char __kheap_start[], __kheap_end[];
 __attribute__((used)) const char *const kheap_libc_port[] = {__kheap_start, __kheap_end};
 
-/* libc's sbrk would hand out the heap's RAM a second time. GNU ld discards a section with this
- * prefix, and fails with its name if code that is kept calls into it. Weak, because many projects
- * carry an _sbrk of their own, which nothing calls any more. */
-#define REFUSED                                                                                    \
-    __attribute__((weak, used, noinline,                                                           \
-                   section(".gnu.warning.kheap_is_the_only_heap_so_nothing_may_call_sbrk")))
+/* sbrk would hand out the heap's RAM a second time. Where code refers to NAME, GNU ld prints the
+ * text of section .gnu.warning.NAME. It also discards that section, so with NAME defined in there,
+ * a call fails the link. A C function there would leave its unwind entry behind, which fails too.
+ */
+#define REFUSE(binding, name)                                                                      \
+    __asm__(".pushsection .gnu.warning." name "\n" binding " " name "\n"                           \
+            ".set " name ", .\n"                                                                   \
+            ".asciz \"kheap is the only heap, so nothing may call " name "\"\n"                    \
+            ".popsection")
 
-REFUSED void *sbrk(ptrdiff_t increment)
-{
-    (void)increment;
-    __builtin_trap();
-}
+REFUSE(".global", "sbrk");
 
-REFUSED void *_sbrk(ptrdiff_t increment)
-{
-    (void)increment;
-    __builtin_trap();
-}
-
-REFUSED void *_sbrk_r(thread_t *thread, ptrdiff_t increment)
-{
-    (void)thread;
-    (void)increment;
-    __builtin_trap();
-}
+/* Many projects have these in their own system calls, where they may stay. */
+REFUSE(".weak", "_sbrk");
+REFUSE(".weak", "_sbrk_r");
 
 /* ---- Locking --------------------------------------------------------------------------------- */
 

@@ -1,0 +1,51 @@
+/* Both ports in one program, with configTOTAL_HEAP_SIZE and the linker's region. */
+#include "freertos_support.h"
+
+#include <stdlib.h>
+
+TEST(malloc_leaves_the_kernel_alone_until_there_is_a_task)
+{
+    kernel = (kernel_t){.tasks = 0};
+    free(opaque(malloc(10)));
+    CHECK_EQ(kernel.suspensions, 0);
+
+    kernel.tasks = 2;
+    free(opaque(malloc(10)));
+    CHECK_EQ(kernel.suspensions, KHEAP_LOCK == KHEAP_LOCK_NONE ? 2 : 0);
+}
+
+TEST(both_ports_share_all_the_memory)
+{
+    void *small = malloc(100);
+    void *large = pvPortMalloc(configTOTAL_HEAP_SIZE);
+    CHECK(small && !is_in_linker_region(small));
+    CHECK(is_in_linker_region(large));
+    vPortFree(small);
+    free(large);
+    check_all_is_well();
+}
+
+TEST(the_free_size_follows_malloc)
+{
+    heap_stats(); /* it empties the quarantine of KHEAP_DEBUG */
+    const size_t before = xPortGetFreeHeapSize();
+    void *large = opaque(malloc(1000));
+    CHECK_LE(xPortGetFreeHeapSize() + 1000, before);
+    free(large);
+    for (size_t size = 1; size < 80; size++) {
+        free(opaque(malloc(size)));
+    }
+    heap_stats();
+    CHECK_EQ(xPortGetFreeHeapSize(), before);
+}
+
+TEST(a_reset_is_refused_and_keeps_the_blocks_of_libc)
+{
+    void *pointer = malloc(100);
+    vPortHeapResetState();
+    CHECK_EQ(kernel.failed_assertions, 1);
+    kernel.failed_assertions = 0;
+    CHECK_LE(100, kheap_usable_size(kheap_default(), pointer));
+    free(pointer);
+    check_all_is_well();
+}

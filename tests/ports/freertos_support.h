@@ -1,0 +1,30 @@
+/* What the tests of the FreeRTOS port share. */
+#ifndef FREERTOS_SUPPORT_H
+#define FREERTOS_SUPPORT_H
+
+#include "kernel.h"
+#include "support.h"
+
+static inline void restart_kernel(void)
+{
+    vPortHeapResetState();
+    kernel = (kernel_t){.tasks = 2};
+}
+
+static inline HeapStats_t port_stats(void)
+{
+    HeapStats_t stats;
+    vPortGetHeapStats(filled(&stats, 0xA5, sizeof stats));
+    return stats;
+}
+
+static inline void check_all_is_well(void)
+{
+    CHECK_EQ(kernel.suspended, 0);
+    CHECK_EQ(kernel.broken_rules, 0);
+    CHECK_EQ(kernel.failed_assertions, 0);
+    CHECK_EQ(heap_stats().errors, 0);
+    CHECK_EQ(kheap_check(kheap_default()), KHEAP_OK);
+}
+
+#endif

@@ -1,0 +1,67 @@
+"""The FreeRTOS port alone: with no libc, no linker symbols and the default KHEAP_LOCK."""
+
+import pytest
+from firmware import FREERTOS_PORT, Firmware, succeed
+
+COUNTED_TIME = ["-icount", "shift=7,sleep=off"]
+HEAP_4 = "-DconfigTOTAL_HEAP_SIZE=16384"
+OTHER_OPTIONS = [
+    "-DconfigAPPLICATION_ALLOCATED_HEAP=1",
+    "-DconfigHEAP_CLEAR_MEMORY_ON_FREE=1",
+    "-DconfigUSE_MALLOC_FAILED_HOOK=0",
+]
+
+
+@pytest.fixture(scope="module")
+def firmware(tmp_path_factory):
+    return Firmware(tmp_path_factory.mktemp("freertos"))
+
+
+def run_tests(firmware, names, options, port_options=()):
+    port = firmware.compile(FREERTOS_PORT, "-std=c11", "-Wconversion", *options, *port_options)
+    tests = [firmware.compile(f"tests/ports/{name}.c", *options) for name in names]
+    rest = [firmware.compile("tests/ports/rtos/kernel.c"), *firmware.runner(linker_symbols=False)]
+    no_libc = [firmware.compile("tests/runner/string.c", "-ffreestanding"), "-nostdlib", "-lgcc"]
+    inputs = [port, *tests, *rest, *no_libc, "-Wl,--defsym=__kheap_size=1K"]
+    succeed(firmware.try_link(inputs, linker_symbols=False))
+    return firmware.run_tests(*COUNTED_TIME)
+
+
+@pytest.mark.parametrize("level", ["-O0", "-Os", "-O3"])
+def test_it_stands_in_for_heap_4(firmware, level):
+    succeed(run_tests(firmware, ["free_size", "heap_4"], [HEAP_4], [level]))
+
+
+@pytest.mark.parametrize("options", [OTHER_OPTIONS, ["-DportBYTE_ALIGNMENT=32"]], ids=" ".join)
+def test_it_follows_the_options_of_heap_4(firmware, options):
+    succeed(run_tests(firmware, ["heap_4"], [HEAP_4, *options]))
+
+
+@pytest.mark.parametrize("options", [[], [HEAP_4]], ids=["regions only", "size left defined"])
+def test_it_stands_in_for_heap_5(firmware, options):
+    succeed(run_tests(firmware, ["heap_5"], options))
+
+
+@pytest.mark.parametrize("clear", [0, 1])
+def test_it_is_safe_between_tasks(firmware, clear):
+    option = f"-DconfigHEAP_CLEAR_MEMORY_ON_FREE={clear}"
+    succeed(run_tests(firmware, ["preemption"], [HEAP_4], [option]))
+
+
+def test_it_compiles_with_the_empty_macros_of_the_kernel(firmware):
+    succeed(firmware.try_compile(FREERTOS_PORT, "-Wconversion", "-DKERNEL_WITHOUT_MACROS"))
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ("-DconfigSUPPORT_DYNAMIC_ALLOCATION=0", "needs configSUPPORT_DYNAMIC_ALLOCATION"),
+        ("-DconfigENABLE_HEAP_PROTECTOR=1", "needs KHEAP_HARDEN=1"),
+        ("-DconfigNUMBER_OF_CORES=2 -DKHEAP_LOCK=KHEAP_LOCK_IRQ", "guards one core"),
+        ("-DconfigTOTAL_HEAP_SIZE=1000", "configTOTAL_HEAP_SIZE must be from 1 KiB"),
+    ],
+)
+def test_a_configuration_that_cannot_work_does_not_compile(firmware, options, message):
+    result = firmware.try_compile(FREERTOS_PORT, *options.split())
+    assert result.returncode != 0
+    assert message in result.stderr

@@ -1,0 +1,154 @@
+"""The libc port replaces the whole allocator, however it is built, and a wrong link fails."""
+
+import re
+
+import pytest
+from firmware import LIBC_PORT, Firmware, run, succeed
+
+SPECS = {"newlib": [], "nano": ["--specs=nano.specs"], "picolibc": ["--specs=picolibc.specs"]}
+SMALL_LINK = ["-Wl,--gc-sections", "-Wl,--defsym=__kheap_size=64K"]
+LTO = pytest.mark.parametrize("lto", ["-fno-lto", "-flto"])
+
+# The members of libc that hold a heap's state, or ask for its memory.
+SECOND_ALLOCATOR = re.compile(r"\.a\(\S*(mallocr|freer|malloc-malloc\.|malloc-free|sbrk)\S*\)")
+
+
+@pytest.fixture(scope="module")
+def firmware(tmp_path_factory):
+    return Firmware(tmp_path_factory.mktemp("libc"))
+
+
+@pytest.fixture(params=SPECS)
+def libc(request):
+    return request.param
+
+
+def compile_for(firmware, libc, source, *flags):
+    return firmware.compile(source, *SPECS[libc], "-D_GNU_SOURCE", *flags)
+
+
+def port(firmware, libc, level="-O2", lto="-fno-lto"):
+    return firmware.compile(LIBC_PORT, *SPECS[libc], "-std=c11", "-Wconversion", level, lto)
+
+
+def program(firmware, libc, name, *flags):
+    """The objects and options of a test program, without the port."""
+    tests = compile_for(firmware, libc, f"tests/ports/{name}", *flags)
+    system = compile_for(firmware, libc, "tests/ports/system.c")
+    return [tests, system, *firmware.runner(), *SPECS[libc], *SMALL_LINK, *flags]
+
+
+def program_in_which_only_libc_allocates(firmware, libc, *flags):
+    floats = ["-u_printf_float"] if libc == "nano" else []
+    return [*program(firmware, libc, "libc_alone.c", *flags), *floats]
+
+
+def check_kheap_is_the_only_heap(firmware):
+    assert not SECOND_ALLOCATOR.search(firmware.map.read_text())
+    symbols = succeed(run("arm-none-eabi-nm", "--just-symbols", firmware.image)).split()
+    assert [name for name in symbols if "sbrk" in name] == []
+
+
+def link_and_run(firmware, *inputs, driver="gcc"):
+    succeed(firmware.try_link(inputs, driver))
+    check_kheap_is_the_only_heap(firmware)
+    succeed(firmware.run_tests())
+
+
+def check_link_fails(result, message):
+    assert result.returncode != 0
+    assert re.search(message, result.stderr), result.stderr
+
+
+@LTO
+@pytest.mark.parametrize("level", ["-O0", "-O1", "-Os", "-O2", "-O3"])
+def test_every_call_works_at_every_level(firmware, libc, level, lto):
+    calls = program(firmware, libc, "libc_calls.c")
+    link_and_run(firmware, *calls, port(firmware, libc, level, lto), level, lto)
+
+
+@pytest.mark.parametrize("level, lto", [("-O0", "-fno-lto"), ("-Os", "-flto"), ("-O2", "-flto")])
+def test_it_works_when_only_libc_allocates(firmware, libc, level, lto):
+    inputs = program_in_which_only_libc_allocates(firmware, libc, level, lto)
+    link_and_run(firmware, *inputs, port(firmware, libc, level, lto))
+
+
+@LTO
+def test_it_takes_the_lock_that_the_program_gives_libc(firmware, libc, lto):
+    inputs = program(firmware, libc, "libc_lock.c", lto)
+    link_and_run(firmware, *inputs, port(firmware, libc, lto=lto), "-Wl,--defsym=__kheap_size=8K")
+
+
+def test_cplusplus(firmware, libc):
+    inputs = program(firmware, libc, "new_delete.cpp", "-O0")
+    link_and_run(firmware, *inputs, port(firmware, libc), driver="g++")
+
+
+# ---- Right and wrong links ----------------------------------------------------------------------
+
+
+def small_program(firmware, libc, lto, text):
+    """It has no system calls, and no stdio."""
+    source = firmware.directory / "small.c"
+    source.write_text(f"#include <stdlib.h>\nvoid *volatile kept;\n{text}\n")
+    return [source, port(firmware, libc, lto=lto), *SPECS[libc], lto]
+
+
+ALLOCATES = "int main(void) { kept = malloc(1); }"
+OWN_SBRK = "void *_sbrk(ptrdiff_t more) { static char *end; return end += more; }"
+
+
+@LTO
+def test_a_link_needs_no_stdio_and_no_gc_and_may_keep_its_sbrk(firmware, libc, lto):
+    succeed(firmware.try_link(small_program(firmware, libc, lto, OWN_SBRK + ALLOCATES)))
+    assert not SECOND_ALLOCATOR.search(firmware.map.read_text())
+
+
+def test_a_link_with_unwind_tables_needs_no_gc_either(firmware):
+    source = small_program(firmware, "newlib", "-fno-lto", ALLOCATES)[0]
+    succeed(firmware.try_link([source, LIBC_PORT, "-funwind-tables", "--specs=nosys.specs"]))
+
+
+@LTO
+def test_a_link_without_the_linker_symbols_fails(firmware, libc, lto):
+    inputs = [*small_program(firmware, libc, lto, ALLOCATES), "-Wl,--gc-sections"]
+    result = firmware.try_link(inputs, linker_symbols=False)
+    check_link_fails(result, "undefined reference to `__kheap_start'")
+
+
+@pytest.mark.parametrize(
+    "name, lto, message",
+    [
+        ("sbrk", "-fno-lto", "nothing may call sbrk"),
+        ("sbrk", "-flto", "multiple definition of `sbrk'"),
+        ("_sbrk", "-fno-lto", "nothing may call _sbrk"),
+    ],
+)
+def test_a_link_that_calls_sbrk_fails(firmware, libc, name, lto, message):
+    text = f"void *{name}(ptrdiff_t more); int main(void) {{ kept = {name}(8); }}"
+    result = firmware.try_link([*small_program(firmware, libc, lto, text), "-Wl,--gc-sections"])
+    check_link_fails(result, message)
+
+
+@LTO
+def test_a_link_with_a_second_malloc_fails(firmware, libc, lto):
+    text = "void *malloc(size_t size) { return (char *)kept + size; }" + ALLOCATES
+    result = firmware.try_link(small_program(firmware, libc, lto, text))
+    check_link_fails(result, "multiple definition of `malloc'")
+
+
+def test_a_link_that_takes_libc_before_the_port_fails(firmware, libc):
+    inputs = program_in_which_only_libc_allocates(firmware, libc, "-O0", "-fno-lto")
+    check_link_fails(firmware.try_link([*inputs, "-lc", port(firmware, libc)]), "multiple def")
+
+
+def test_from_an_archive_the_port_must_be_required(firmware, libc):
+    archive = firmware.directory / f"port-{libc}.a"
+    succeed(run("arm-none-eabi-ar", "rcs", archive, port(firmware, libc)))
+    inputs = program_in_which_only_libc_allocates(firmware, libc, "-O0", "-fno-lto")
+    required = "-Wl,--require-defined=kheap_libc_port"
+
+    firmware.try_link([*inputs, archive])
+    assert SECOND_ALLOCATOR.search(firmware.map.read_text())
+    check_link_fails(firmware.try_link([*inputs, required, "-lc", archive]), "multiple def")
+    link_and_run(firmware, *inputs, required, archive)
