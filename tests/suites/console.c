@@ -1,0 +1,201 @@
+/* The console: editing a line, and its commands. */
+#include "kheap_console.h"
+#include "transcript.h"
+
+static kheap_console_t console;
+
+static void run_say(void *context, const char *arguments)
+{
+    CHECK_EQ(context, &console);
+    record_text(context, "<", 1);
+    for (; *arguments; arguments++) {
+        record_text(context, arguments, 1);
+    }
+    record_text(context, ">\n", 2);
+}
+
+static const kheap_command_t own_commands[] = {
+    {"say", "WORDS: repeat them", run_say},
+    {"check", NULL, run_say},
+    {NULL, NULL, NULL},
+};
+
+static HELPER kheap_t *open_console(const kheap_command_t *commands)
+{
+    kheap_t *heap = new_heap(2048);
+
+    start_transcript(TRANSCRIPT_SIZE);
+    poke(&console, 0xa5, sizeof console);
+    kheap_console_init(&console, heap, commands, record_text, &console);
+    CHECK(comes_next("kheap> ") && !*unread_text());
+    return heap;
+}
+
+static HELPER void type(const char *keys)
+{
+    clear_transcript();
+    for (; *keys; keys++) {
+        kheap_console_feed(&console, *keys);
+    }
+}
+
+/* Whether these keys give exactly this output, echo included. */
+static HELPER bool gives(const char *keys, const char *output)
+{
+    type(keys);
+    return comes_next("%s", output) && !*unread_text();
+}
+
+TEST(cr_lf_and_crlf_each_end_one_line)
+{
+    open_console(own_commands);
+    CHECK(gives("say a\r", "say a\n<a>\nkheap> "));
+    CHECK(gives("\n", ""));
+    CHECK(gives("say b\n", "say b\n<b>\nkheap> "));
+    CHECK(gives("\r\n\r\n", "\nkheap> \nkheap> "));
+    CHECK(gives("\n\r\r", "\nkheap> \nkheap> \nkheap> "));
+}
+
+TEST(a_command_gets_its_words_in_lower_case_with_single_spaces)
+{
+    open_console(own_commands);
+    CHECK(gives("  SaY \t @AZ[  two \n", "  SaY   @AZ[  two \n<@az[ two>\nkheap> "));
+    CHECK(gives("say\n", "say\n<>\nkheap> "));
+    CHECK(gives("   \n", "   \nkheap> "));
+}
+
+TEST(backspace_and_delete_erase_but_never_the_prompt)
+{
+    open_console(own_commands);
+    CHECK(gives("\b\177", ""));
+    CHECK(gives("say abc\b\177d\n", "say abc\b \b\b \bd\n<ad>\nkheap> "));
+}
+
+TEST(cursor_keys_and_bytes_that_are_not_text_are_ignored)
+{
+    open_console(own_commands);
+    CHECK(gives("s\033[Aa\033OPy\033[1;5C \033[3~\033\033[Bx\001\200\377", "say x"));
+    kheap_console_feed(&console, '\0');
+    CHECK(gives("\033y\033[\n", "y\n<xy>\nkheap> "));
+}
+
+static HELPER void type_line_of(size_t length)
+{
+    type("say ");
+    for (size_t i = 4; i < length; i++) {
+        type(i == KHEAP_CONSOLE_LINE - 1 ? "z" : "x");
+    }
+}
+
+TEST(an_overlong_line_is_refused_unless_it_is_shortened)
+{
+    open_console(own_commands);
+    type_line_of(KHEAP_CONSOLE_LINE + 1);
+    CHECK(gives("\n", "\nthe line is too long\nkheap> "));
+    type_line_of(1000);
+    CHECK(gives("\n", "\nthe line is too long\nkheap> "));
+    type_line_of(KHEAP_CONSOLE_LINE + 2);
+    type("\b\b\n");
+    CHECK(comes_later("\n<xxx") && comes_later("xz>\nkheap> "));
+}
+
+TEST(an_unknown_command_or_argument_gets_one_line)
+{
+    open_console(NULL);
+    CHECK(gives("say %s\n", "say %s\nunknown command, try help: say\nkheap> "));
+    CHECK(gives("stat\n", "stat\nunknown command, try help: stat\nkheap> "));
+    CHECK(gives("statss\n", "statss\nunknown command, try help: statss\nkheap> "));
+    CHECK(gives("dump %s\n", "dump %s\nunknown argument, try help: %s\nkheap> "));
+    for (size_t i = 0; i < KHEAP_CONSOLE_LINE; i++) {
+        type("x");
+    }
+    type("\n");
+    CHECK(comes_next("\nunknown command"));
+    const char *start = unread_text() - sizeof "unknown command" + 1;
+
+    CHECK(comes_later("\n"));
+    CHECK_LE(unread_text() - start, 81);
+}
+
+TEST(a_users_command_comes_before_the_consoles_own)
+{
+    open_console(own_commands);
+    CHECK(gives("check\n", "check\n<>\nkheap> "));
+}
+
+TEST(help_lists_the_consoles_commands_and_the_users)
+{
+    static const char *const names[] = {"kheap_dump", "kheap_dump", "stats", "check",
+                                        "mark",       "leaks",      "help"};
+
+    open_console(NULL);
+    type("help\n");
+    for (size_t i = 0; i < COUNT(names); i++) {
+        CHECK(comes_later("\n  %s ", names[i]));
+    }
+    open_console(own_commands);
+    type("help\n");
+    CHECK(comes_later("\n  say         WORDS: repeat them\n  check "));
+}
+
+static HELPER bool writes_the_same(const char *line,
+                                   void (*call)(kheap_t *, kheap_write_fn, void *), kheap_t *heap)
+{
+    type(line);
+    CHECK(comes_later(", sum 0x"));
+    const uintptr_t sum = read_number(16);
+
+    clear_transcript();
+    call(heap, record_report, NULL);
+    return comes_later(", sum 0x") && read_number(16) == sum;
+}
+
+TEST(the_dump_commands_write_what_the_calls_do)
+{
+    kheap_t *heap = open_console(NULL);
+
+    take(heap, 200);
+    CHECK(writes_the_same("kheap_dump\n", kheap_dump, heap));
+    CHECK(writes_the_same("dump\n", kheap_dump, heap));
+    CHECK(writes_the_same("KHEAP_DUMP Verbose\n", kheap_dump_verbose, heap));
+    CHECK(writes_the_same("dump verbose\n", kheap_dump_verbose, heap));
+}
+
+TEST(the_stats_command_shows_the_totals)
+{
+    kheap_t *heap = open_console(NULL);
+
+    take(heap, 200);
+    const kheap_stats_t *stats = STATS(heap);
+
+    type("stats\n");
+    CHECK(comes_next("stats\ntotal 2048: used %zu, free %zu, overhead %zu\npeak %zu, ",
+                     stats->used_bytes, stats->free_bytes, stats->overhead_bytes,
+                     stats->peak_bytes));
+    CHECK(comes_later("\nused blocks 1, free blocks 1, failures 0, errors 0\nkheap> "));
+}
+
+TEST(the_check_command_says_ok_or_reports_the_damage)
+{
+    char *row[2];
+
+    take_row(open_console(NULL), row, 2, 256);
+    CHECK(gives("check\n", "check\ncheck: ok\nkheap> "));
+    poke(row[0] + payload(256), 0x55, 4);
+    type("check\n");
+    CHECK(comes_next("check\nkh| kheap fault v1\nkh| fault: %s at ",
+                     KHEAP_DEBUG ? "overrun" : "damaged tag"));
+}
+
+TEST(mark_and_leaks_work_or_say_what_they_need)
+{
+    kheap_t *heap = open_console(NULL);
+    const char *const refusal = "mark and leaks need a build with KHEAP_DEBUG=1\n";
+
+    take(heap, 100);
+    type("mark\n");
+    CHECK(comes_next("mark\n%s", KHEAP_DEBUG ? "marked\n" : refusal));
+    take(heap, 30);
+    type("leaks\n");
+    CHECK(comes_later("%s", KHEAP_DEBUG ? "since mark 1: bytes 30, blocks 1," : refusal));
+}

@@ -1,0 +1,204 @@
+/* KHEAP_DEBUG: guards, fill, poison and the quarantine. */
+#include "transcript.h"
+
+#if KHEAP_DEBUG
+
+#define NEW_BYTE   0xcd
+#define FREED_BYTE 0xdd
+#define GUARD_BYTE 0xfd
+
+/* kheap_find_damage must name this byte and this block, and leave the error hook alone. */
+static HELPER void check_found(kheap_t *heap, kheap_error_t kind, const char *byte,
+                               const char *block, size_t size)
+{
+    kheap_fault_t fault;
+
+    CHECK_EQ(kheap_find_damage(heap, &fault), kind);
+    CHECK_EQ(fault.address, byte);
+    CHECK_EQ(fault.block, block);
+    CHECK_EQ(fault.size, size);
+    CHECK(fault.allocated_by);
+}
+
+static HELPER void release(kheap_t *heap, kheap_pool_t *pool, void *block)
+{
+    if (pool) {
+        kheap_pool_free(pool, block);
+    } else {
+        kheap_free(heap, block);
+    }
+}
+
+/* A damaged block must stay allocated, so it can be freed once the byte is put back. */
+static HELPER void check_both_guards(kheap_t *heap, kheap_pool_t *pool, char *block, size_t size)
+{
+    for (int side = 0; side < 2; side++) {
+        const kheap_error_t kind = side ? KHEAP_UNDERRUN : KHEAP_OVERRUN;
+        char *byte = side ? block - 1 : block + size;
+
+        poke(byte, 0, 1);
+        check_found(heap, kind, byte, block, size);
+        release(heap, pool, block);
+        CHECK_EQ(expect_fault(kind, byte)->block, block);
+        poke(byte, GUARD_BYTE, 1);
+    }
+    release(heap, pool, block);
+    survey(heap);
+}
+
+TEST(one_byte_over_or_under_a_block_of_any_size_is_caught)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+
+    for (size_t size = 100; size <= 100 + 2 * ALIGNMENT; size++) {
+        check_both_guards(heap, NULL, take(heap, size), size);
+        check_both_guards(heap, NULL, kheap_aligned_alloc(heap, 128, size), size);
+        check_both_guards(heap, NULL, kheap_calloc(heap, 1, size), size);
+        check_both_guards(heap, NULL, kheap_realloc(heap, take(heap, 116), size), size);
+    }
+}
+
+TEST(one_byte_over_or_under_a_slot_of_any_size_is_caught)
+{
+    NEEDS_POOLS();
+    kheap_t *heap = new_heap(HEAP_SIZE);
+
+    for (size_t size = 1; size <= LARGE_SLOT; size++) {
+        check_both_guards(heap, NULL, take_slot(heap, size), size);
+    }
+}
+
+TEST(one_byte_over_or_under_a_reserved_slot_of_any_size_is_caught)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+
+    for (size_t size = 1; size <= 2 * ALIGNMENT; size++) {
+        kheap_pool_t *pool = kheap_pool_create(heap, size, 2);
+
+        check_both_guards(heap, pool, kheap_pool_alloc(pool), size);
+        CHECK_EQ(kheap_pool_destroy(pool), KHEAP_OK);
+    }
+}
+
+TEST(realloc_and_the_dump_report_an_overrun)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *block = take(heap, 30);
+
+    poke(block + 30, 0, 1);
+    CHECK(!kheap_realloc(heap, block, 60));
+    expect_fault(KHEAP_OVERRUN, block + 30);
+    start_transcript(TRANSCRIPT_SIZE);
+    kheap_dump(heap, record_report, NULL);
+    CHECK(comes_later("kh| check: overrun at %p\nkh|   block %p: size 30, sequence 1\n"
+                      "kh|   allocated by 0x",
+                      (void *)(block + 30), (void *)block));
+}
+
+TEST(an_underrun_that_reaches_the_record_is_reported_without_made_up_details)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *block = take(heap, 100);
+
+    poke(block - 3 * sizeof(void *) - 8, 0x41, 3 * sizeof(void *) + 8);
+    CHECK_EQ(kheap_check(heap), KHEAP_UNDERRUN);
+    kheap_free(heap, block);
+    const kheap_fault_t *fault = claim_fault();
+
+    CHECK(fault->kind == KHEAP_UNDERRUN && fault->block == block);
+    CHECK(!fault->size && !fault->allocated_by);
+}
+
+TEST(new_bytes_are_filled_and_freed_ones_poisoned)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    kheap_pool_t *pool = kheap_pool_create(heap, 21, 1);
+    char *slot = kheap_pool_alloc(pool);
+    char *block = kheap_alloc(heap, 101);
+
+    CHECK(is_all(slot, NEW_BYTE, 21) && is_all(block, NEW_BYTE, 101));
+    block = kheap_realloc(heap, stamp(block, 101), 203);
+    CHECK(is_all(block + 101, NEW_BYTE, 102));
+    kheap_free(heap, block);
+    kheap_pool_free(pool, slot);
+    CHECK(is_all(slot, FREED_BYTE, 21) && is_all(block, FREED_BYTE, 203));
+}
+
+TEST(a_write_after_free_is_found_by_a_check_and_when_the_block_leaves_the_quarantine)
+{
+    static const int8_t offsets[] = {-1, 0, 99, 100};
+    kheap_t *heap = new_heap(HEAP_SIZE);
+
+    for (size_t i = 0; i < COUNT(offsets); i++) {
+        char *block = take(heap, 100);
+
+        kheap_free(heap, block);
+        poke(block + offsets[i], 0, 1);
+        check_found(heap, KHEAP_WRITE_AFTER_FREE, block + offsets[i], block, 100);
+        for (int k = 0; k < 40; k++) {
+            char *other = take(heap, 100);
+
+            CHECK(other != block);
+            kheap_free(heap, other);
+        }
+        CHECK(expect_fault(KHEAP_WRITE_AFTER_FREE, block + offsets[i])->freed_by);
+    }
+}
+
+TEST(a_write_through_the_old_pointer_of_a_moved_block_is_caught)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *row[2];
+
+    take_row(heap, row, 2, 256);
+    CHECK(kheap_realloc(heap, row[0], 1000));
+    poke(row[0], 0, 1);
+    check_found(heap, KHEAP_WRITE_AFTER_FREE, row[0], row[0], payload(256));
+}
+
+TEST(the_quarantine_holds_a_block_back_but_not_for_ever)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *first = take(heap, 100);
+    size_t frees = 0;
+
+    for (char *block = first; !frees || block != first; block = take(heap, 100)) {
+        kheap_free(heap, block);
+        CHECK_LE(++frees, 20);
+    }
+    CHECK_LE(8, frees);
+}
+
+TEST(the_quarantine_yields_to_a_request_that_needs_its_memory)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    const size_t largest = STATS(heap)->largest_free;
+
+    kheap_free(heap, take(heap, largest));
+    kheap_free(heap, take(heap, largest));
+    char *block = take(heap, 100);
+
+    kheap_free(heap, take(heap, largest / 2));
+    kheap_free(heap, stamp(kheap_realloc(heap, block, largest), largest));
+    CHECK(kheap_pool_create(heap, largest / 2, 1));
+    CHECK_EQ(STATS(heap)->failures, 0);
+}
+
+TEST(a_pointer_into_a_block_is_caught_even_behind_the_real_header_of_an_inner_heap)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *block = take(heap, 300);
+
+    for (size_t offset = ALIGNMENT; offset < 300; offset += ALIGNMENT) {
+        kheap_free(heap, block + offset);
+        const kheap_fault_t *fault = expect_fault(KHEAP_NOT_A_BLOCK, block + offset);
+
+        CHECK(fault->block == block && fault->size == 300 && fault->sequence == 1);
+    }
+    char *inner = kheap_alloc(kheap_init(take(heap, 2048), 2048), 100);
+
+    kheap_free(heap, inner);
+    expect_fault(KHEAP_NOT_A_BLOCK, inner);
+}
+
+#endif
