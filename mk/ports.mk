@@ -4,6 +4,10 @@
 PACKAGES += libstdc++-arm-none-eabi-newlib picolibc-arm-none-eabi libstdc++-arm-none-eabi-picolibc
 PACKAGES += duktape-dev
 
+config.irq-lto ?= -DKHEAP_LOCK=KHEAP_LOCK_IRQ $(config.lto)
+config.user-lock ?= -DKHEAP_LOCK=KHEAP_LOCK_USER
+COUNTED_TIME ?= -icount shift=7,sleep=off
+
 specs.newlib :=
 specs.nano := --specs=nano.specs
 specs.picolibc := --specs=picolibc.specs

@@ -78,8 +78,7 @@ __attribute__((used)) const char *const kheap_libc_port[] = {__kheap_start, __kh
 
 /* sbrk would hand out the heap's RAM a second time. Where code refers to NAME, GNU ld prints the
  * text of section .gnu.warning.NAME. It also discards that section, so with NAME defined in there,
- * a call fails the link. A C function there would leave its unwind entry behind, which fails too.
- */
+ * a call fails the link. A C function would not do: its unwind entry would refer to it. */
 #define REFUSE(binding, name)                                                                      \
     __asm__(".pushsection .gnu.warning." name "\n" binding " " name "\n"                           \
             ".set " name ", .\n"                                                                   \
