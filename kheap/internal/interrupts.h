@@ -11,9 +11,19 @@
 #define KH_CORTEX_M 0
 #endif
 
+/* The preprocessor reads a name that is not a macro as 0, which would choose PRIMASK unasked. */
+#if !KHEAP_BASEPRI
+_Static_assert(!(KHEAP_BASEPRI), "KHEAP_BASEPRI must be a number, or a macro that gives one");
+#endif
+
 #if KHEAP_BASEPRI && (!KH_CORTEX_M || __ARM_ARCH_ISA_THUMB < 2)
 
 #error "KHEAP_BASEPRI needs a Cortex-M3 or above; this processor has no BASEPRI"
+
+#elif KHEAP_BASEPRI && KHEAP_BASEPRI < 16
+
+/* Most parts ignore the low four bits, so this would read as 0 and mask nothing. */
+#error "KHEAP_BASEPRI is the register's value: shift the priority left by 8 - __NVIC_PRIO_BITS"
 
 #elif KHEAP_BASEPRI
 
