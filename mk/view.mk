@@ -29,4 +29,4 @@ $(BUILD)/heap.html: $(GATEWAY) FORCE | $(call launch_tools,$(MAIN_BOARD)) $(call
 	$(Q)$(PYTHON) tools/kheap-view $(BUILD)/heap.log --elf $< -o $@
 
 heap-picture: $(BUILD)/heap.html ## draw docs/heap.png again; needs chromium
-	$(Q)$(SCREENSHOT) --window-size=1180,1290 --screenshot=docs/heap.png file://$(abspath $<)
+	$(Q)$(SCREENSHOT) --window-size=1180,1284 --screenshot=docs/heap.png file://$(abspath $<)

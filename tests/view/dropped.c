@@ -2,16 +2,11 @@
 #include "kheap.h"
 #include "print.h"
 
-#define TIMES_4(step) step, step, step, step
-
 static void *volatile block;
-static volatile unsigned count;
 
 void unused(void)
 {
-    TIMES_4(TIMES_4(count++));
-    TIMES_4(TIMES_4(count++));
-    TIMES_4(TIMES_4(count++));
+    __asm__ volatile(".rept 400\nnop\n.endr");
 }
 
 int main(void)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+from contextlib import suppress
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -418,4 +419,6 @@ def test_ctrl_c_ends_a_pipe_and_the_results_are_written():
         pipe.write(PLANTED.encode() + b"\n" * 500_000)  # too much for the pipe to hold unread
         pipe.flush()
         process.send_signal(signal.SIGINT)
+        with suppress(BrokenPipeError):  # Python misses a signal that comes just before a read
+            os.write(sink, b"\n")
         assert b"2 dumps, 3 faults" in process.communicate(timeout=HANG_SECONDS)[0]

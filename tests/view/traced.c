@@ -1,4 +1,4 @@
-/* A few calls under kheap_trace. With LOSSY, the writer once allocates more than the queue holds. */
+/* A few calls under kheap_trace. With LOSSY, the writer once overflows the queue. */
 #include "kheap.h"
 #include "print.h"
 

@@ -28,7 +28,7 @@ NAMES = {
     "reserved": "reserved pool",
     "reserved-used": "used reserved slot",
     "reserved-free": "free reserved slot",
-    "mixed": "small blocks, darker if fuller",
+    "mixed": "small blocks, bluer if fuller",
     "control": "control data, tags, guards",
     "unread": "not read: past the damage",
 }

@@ -23,7 +23,7 @@ HEAD = """<!DOCTYPE html>
 # These keep the page quick to open, however long the log is.
 MOST_ROWS = 50
 MOST_HEAPS = 8
-MOST_LEAK_REPORTS = 8
+MOST_LEAK_REPORTS = 4
 CELLS_IN_LAST_DUMP = 8000
 CELLS_IN_EARLIER_DUMPS = 16000  # together
 
@@ -67,16 +67,17 @@ def render_fault(seen: Sighting, symbols: Symbols) -> Markup:
 
 def render_findings(log: Log, symbols: Symbols) -> Iterator[Markup]:
     cards = [render_fault(seen, symbols) for seen in list(log.faults.values())[:MOST_ROWS]]
-    for _, leaks in log.leaks[-MOST_LEAK_REPORTS:]:
+    for number, (_, leaks) in list(enumerate(log.leaks, 1))[-MOST_LEAK_REPORTS:]:
+        which = tag("small", f"report {number:,}") if len(log.leaks) > 1 else ""
         holdings = render_holdings(leaks.holdings, symbols) if leaks.holdings else ""
-        cards.append(tag("article.leak", tag("h3", words.describe_leaks(leaks)), holdings))
+        cards.append(tag("article.leak", tag("h3", words.describe_leaks(leaks), which), holdings))
     if cards:
         yield tag(
             "section",
             tag("h2", "Faults and leaks"),
             tag("div.cards", *cards),
             left_out(len(log.faults), MOST_ROWS, "faults"),
-            left_out(len(log.leaks), MOST_LEAK_REPORTS, "of the earlier leak reports"),
+            left_out(len(log.leaks), MOST_LEAK_REPORTS, "leak reports"),
         )
 
 
