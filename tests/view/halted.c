@@ -51,7 +51,7 @@ int main(void)
     kheap_set_hooks(kheap_default(), &hooks);
     block = kmalloc(200); /* the block */
     pause_here();
-    kfree(memory);
+    kheap_free(kheap_default(), memory);
     kfree(block);
     stops = kheap_alloc(other_heap, 100) ? 100 : 0;
     pause_here();

@@ -3,6 +3,8 @@
 #include "kheap.h"
 #include "print.h"
 
+static void *volatile stray = __stack_limit;
+
 static void report(void *context, const kheap_fault_t *fault)
 {
     kheap_print_fault(fault, print_write, context);
@@ -10,7 +12,7 @@ static void report(void *context, const kheap_fault_t *fault)
 
 void SVC_Handler(void)
 {
-    kfree(__stack_limit);
+    kfree(stray);
 }
 
 int main(void)
