@@ -35,7 +35,8 @@ interrupt_check = $(call tap_check,interrupts-$(call family_of,$(1)),$(1),$(2),$
 # NAME, BOARD, QEMU_OPTIONS. The default configuration has no lock.
 unlocked_check = $(call check,$(2)/default/$(1), \
     $(call image,$(1),$(2),default) $(call launch_tools,$(2)), \
-    $(PYTHON) tests/locks/expect_failure.py $(call launch,$(2),$(call image,$(1),$(2),default)) $(3))
+    $(PYTHON) tests/locks/expect_failure.py \
+    $(call launch,$(2),$(call image,$(1),$(2),default)) $(3))
 
 LOCK_CHECKS := \
     $(call interrupt_check,microbit,irq) \

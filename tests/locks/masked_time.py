@@ -12,12 +12,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-HEAPS = {"small": "8 KiB", "large": "256 KiB", "eight_regions": "8 x 8 KiB"}
+HEAPS = {"small": "8 KiB", "large": "256 KiB", "eight_regions": "8 regions of 8 KiB"}
 ROWS = {
     "alloc, calloc": ["alloc", "calloc", "fill"],
     "free": ["free", "make_holes"],
     "realloc": ["realloc"],
-    "aligned alloc, realloc": ["aligned_alloc", "aligned_realloc"],
+    "aligned alloc and realloc": ["aligned_alloc", "aligned_realloc"],
     "reserved pools": ["pool_alloc", "pool_free", "pool_create", "pool_destroy"],
     "stats, walk": ["stats", "walk"],
     "check": ["check"],
@@ -91,14 +91,20 @@ def measure(qemu: list[str]) -> Holds:
     return holds
 
 
+def print_row(cells: list[str]) -> None:
+    """As docs/integration.md has it."""
+    print(f"| {' | '.join(cells)} |")
+
+
 def main() -> None:
     holds = measure(sys.argv[1:])
-    print(f"{'Longest hold, instructions':28}", *(f"{title:>10}" for title in HEAPS.values()))
+    print_row(["Instructions", *HEAPS.values()])
+    print("|---" * (1 + len(HEAPS)) + "|")
     for row, steps in ROWS.items():
         longest = [max(holds[heap, step] for step in steps) for heap in HEAPS]
         if not all(longest):
             sys.exit(f"The trace shows no hold of the lock for: {row}")
-        print(f"{row:28}", *(f"{count:10}" for count in longest))
+        print_row([row, *(f"{count:,}" for count in longest)])
 
 
 if __name__ == "__main__":

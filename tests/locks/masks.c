@@ -1,4 +1,5 @@
 /* KHEAP_LOCK_IRQ leaves the interrupt mask as it found it, and masks no more than it must. */
+#include "internal/interrupts.h"
 #include "processor.h"
 #include "test.h"
 #include "worker.h"
@@ -66,6 +67,33 @@ TEST(a_call_made_with_interrupts_enabled_leaves_them_enabled)
 {
     set_masked(false);
     make_every_call(expect_unmasked);
+}
+
+static uint32_t guarded; /* not volatile, like the heap */
+
+static uint32_t add_to_guarded(uintptr_t interrupted)
+{
+    (void)interrupted;
+    guarded++;
+    return 50 + ++interrupts % 32;
+}
+
+/* Whether the optimiser moves any of the heap's own accesses is luck. It does move this one out of
+ * the loop, unless the lock forbids it. */
+TEST(the_interrupt_lock_is_a_compiler_barrier)
+{
+    const uint32_t additions = 10000;
+
+    interrupts = 0;
+    timer_start(add_to_guarded, KHEAP_BASEPRI);
+    for (uint32_t i = 0; i < additions; i++) {
+        const uintptr_t state = kh_mask_interrupts();
+        guarded++;
+        kh_restore_interrupts(state);
+    }
+    timer_stop();
+    CHECK_LE(100, interrupts);
+    CHECK_EQ(guarded, additions + interrupts);
 }
 
 #if KHEAP_BASEPRI

@@ -1,0 +1,2 @@
+#define KHEAP_DEBUG 1
+#define KHEAP_LOCK  KHEAP_LOCK_USER

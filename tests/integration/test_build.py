@@ -1,0 +1,161 @@
+"""Building without CMake: a copied folder, `make lib`, and the options."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from conftest import ROOT, make_value, run
+
+CONSUMER = Path(__file__).parent / "consumer"
+EXAMPLE = ROOT / "examples/minimal"
+ARM = ["arm-none-eabi-gcc", "-mthumb"]
+RISCV = ["riscv64-unknown-elf-gcc"]
+MANUAL_SOURCES = ["examples/dma_heap.c", "tests/locks/spinlock.c"]
+
+
+def test_a_copied_folder_builds_with_options_from_one_header(tmp_path):
+    shutil.copytree(ROOT / "kheap", tmp_path / "kheap")
+    shutil.copy(CONSUMER / "options.h", tmp_path)
+    library = ["-Ikheap", *(tmp_path / "kheap").glob("*.c"), "kheap/port/libc.c"]
+    options = ["-I.", '-DKHEAP_CONFIG_FILE="options.h"']
+    program = [CONSUMER / "options.c", CONSUMER / "no_ports.c", EXAMPLE / "board.c"]
+    link = [f"-T{EXAMPLE}/board.ld", "--specs=rdimon.specs", "-nostartfiles", "-Wl,--gc-sections"]
+    heap = [ROOT / "linker/kheap.ld", "-Wl,--defsym=__kheap_limit=__StackLimit"]
+    built = run([*ARM, "-mcpu=cortex-m3", *options, *library, *program, *link, *heap], cwd=tmp_path)
+    assert (built.returncode, built.stderr) == (0, "")
+    booted = run([*make_value("$(call launch,mps2-an385,)"), tmp_path / "a.out"])
+    assert booted.stdout.splitlines()[:2] == ["user: debug 1, lock 1", "library: debug 1, lock 1"]
+
+
+# ---- make lib ------------------------------------------------------------------------------------
+
+
+def link_with(archive, compiler, directory, *flags):
+    """The linker refuses to mix float ABIs."""
+    main = directory / "main.c"
+    main.write_text("int main(void) { return 0; }\n")
+    whole = ["-Wl,--whole-archive", archive, "-Wl,--no-whole-archive"]
+    return run([*compiler, main, *whole, *flags, "-nostdlib", "-Wl,-emain"], cwd=directory)
+
+
+def test_the_archive_has_the_whole_library_with_the_chosen_options(make, tmp_path):
+    settings = ["CPU=cortex-m4", "FLOAT_ABI=hard", "CFLAGS=-O0 -g0 -DKHEAP_DEBUG=1"]
+    archive = make("lib", *settings, check=True).stdout.strip()
+    assert archive.endswith("/lib/cortex-m4-hard/libkheap.a")
+    wanted = [f"-Wl,--require-defined={name}" for name in ("kmalloc", "kheap_dump", "kheap_leaks")]
+    linked = link_with(archive, [*ARM, "-mcpu=cortex-m4", "-mfloat-abi=hard"], tmp_path, *wanted)
+    assert (linked.returncode, linked.stderr) == (0, "")
+
+
+M4 = [*ARM, "-mcpu=cortex-m4"]
+RV32F = [*RISCV, "-march=rv32imafc"]
+RV64 = [*RISCV, "-march=rv64gc"]
+
+
+@pytest.mark.parametrize(
+    "settings, compiler, right, wrong",
+    [
+        ("CPU=cortex-m4", M4, "-mfloat-abi=soft", "-mfloat-abi=hard"),
+        ("CPU=cortex-m4 FLOAT_ABI=softfp", M4, "-mfloat-abi=softfp", "-mfloat-abi=hard"),
+        ("CPU=cortex-m4 FLOAT_ABI=hard", M4, "-mfloat-abi=hard", "-mfloat-abi=soft"),
+        ("CPU=cortex-m0plus", ARM, "-mcpu=cortex-m0plus", "-mcpu=cortex-a7"),
+        ("CPU=rv32imac", RV32F, "-mabi=ilp32", "-mabi=ilp32f"),
+        ("CPU=rv32ec", [*RISCV, "-mabi=ilp32e"], "-march=rv32ec", "-mabi=lp64d"),
+        ("CPU=rv32imafc FLOAT_ABI=hard", RV32F, "-mabi=ilp32f", "-mabi=ilp32"),
+        ("CPU=rv64gc FLOAT_ABI=hard", RV64, "-mabi=lp64d", "-mabi=lp64"),
+    ],
+)
+def test_the_archive_has_the_chosen_abi(make, tmp_path, settings, compiler, right, wrong):
+    one_file = "LIBRARY_SOURCES=kheap/bytes.c"
+    archive = make("lib", *settings.split(), one_file, check=True).stdout.strip()
+    assert link_with(archive, [*compiler, right], tmp_path).returncode == 0
+    assert "libkheap.a" in link_with(archive, [*compiler, wrong], tmp_path).stderr
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        ("CPU=", "make lib CPU=cortex-m4"),
+        ("CPU=z80", "make lib CPU=cortex-m4"),
+        ("CPU=cortex-m4 FLOAT_ABI=fast", "choose from: soft softfp hard"),
+        ("CPU=rv32imac FLOAT_ABI=softfp", "choose from: soft hard"),
+        ("CPU=cortex-m0 FLOAT_ABI=hard", "lacks an FPU"),
+    ],
+)
+def test_make_lib_refuses_what_it_cannot_build(make, settings, message):
+    result = make("lib", *settings.split())
+    assert result.returncode != 0
+    assert message in result.stderr
+
+
+# ---- Options -------------------------------------------------------------------------------------
+
+IRQ = "KHEAP_LOCK=KHEAP_LOCK_IRQ"
+SWITCHES = ["KHEAP_POOLS", "KHEAP_DEBUG", "KHEAP_HARDEN", "KHEAP_ASAN"]
+BAD_OPTIONS = [
+    *(f"{switch}={value}" for switch in SWITCHES for value in ("2", "ON", "")),
+    *(f"KHEAP_POLICY={value}" for value in ("0", "1", "KHEAP_BEST_FIT", "KHEAP_LOCK_IRQ", "")),
+    *(f"KHEAP_LOCK={value}" for value in ("0", "1", "IRQ", "KHEAP_GOOD_FIT", "")),
+    *(f"KHEAP_BASEPRI={value} {IRQ}" for value in ("-1", "256", "5", "MAX_PRIORITY", "")),
+    "KHEAP_BASEPRI=0x40",
+    "KHEAP_POOLS=1 KHEAP_POLICY=KHEAP_POWER_OF_TWO",
+    "KHEAP_CONFIG_FILE=unquoted.h",
+]
+
+
+def compile_with(options, compiler=(*ARM, "-mcpu=cortex-m3")):
+    flags = [f"-D{option}" for option in options.split()]
+    return run([*compiler, *flags, "-ffreestanding", "-c", "kheap/default.c", "-o", "/dev/null"])
+
+
+def assert_names(result, option):
+    """Either in the message, or in the line that the compiler quotes with it."""
+    assert result.returncode != 0
+    assert option in "".join(result.stderr.partition("error: ")[2].splitlines()[:2])
+
+
+@pytest.mark.parametrize("options", BAD_OPTIONS)
+def test_a_bad_value_is_a_compile_error_that_names_the_option(options):
+    assert_names(compile_with(options), options.partition("=")[0])
+
+
+def test_every_option_has_a_bad_value_here_and_a_place_in_cmake_and_the_manual():
+    header = (ROOT / "kheap/kheap_config.h").read_text()
+    options = set(re.findall(r"#ifn?def (KHEAP_\w+)", header)) - {"KHEAP_CONFIG_H"}
+    assert options == {bad.partition("=")[0] for bad in BAD_OPTIONS}
+    for name in "CMakeLists.txt", "docs/integration.md":
+        assert options <= set(re.findall(r"\w+", (ROOT / name).read_text()))
+
+
+@pytest.mark.parametrize(
+    "compiler, options",
+    [
+        ([*ARM, "-mcpu=cortex-m0"], f"KHEAP_BASEPRI=0x40 {IRQ}"),
+        ([*ARM, "-mcpu=cortex-m23"], f"KHEAP_BASEPRI=0x40 {IRQ}"),
+        (RISCV, f"KHEAP_BASEPRI=0x40 {IRQ}"),
+        (["gcc"], IRQ),
+    ],
+)
+def test_a_lock_that_the_processor_lacks_is_refused(compiler, options):
+    assert_names(compile_with(options, compiler), options.partition("=")[0])
+
+
+@pytest.mark.parametrize(
+    "target, options",
+    [
+        ("thumbv6m-none-eabi", IRQ),
+        ("thumbv7em-none-eabi", f"KHEAP_BASEPRI=(5<<4) {IRQ}"),
+        ("riscv32-unknown-elf", IRQ),
+    ],
+)
+def test_clang_assembles_the_interrupt_locks(target, options):
+    result = compile_with(options, ["clang", f"--target={target}", "-Wall", "-Wextra"])
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_c_in_the_manual_is_code_that_the_tests_run():
+    tested = "".join((ROOT / name).read_text() for name in MANUAL_SOURCES)
+    samples = re.findall(r"```c\n(.*?)```", (ROOT / "docs/integration.md").read_text(), re.DOTALL)
+    assert samples
+    assert [sample for sample in samples if sample not in tested] == []
