@@ -1,12 +1,8 @@
 # The libc and FreeRTOS ports. These images share the library's objects with other tests, in several
-# configurations. tests/ports/test_*.py vary the ports and the link, on the default one.
+# configurations, some from mk/locks.mk. tests/ports/test_*.py vary the ports and the link.
 
 PACKAGES += libstdc++-arm-none-eabi-newlib picolibc-arm-none-eabi libstdc++-arm-none-eabi-picolibc
 PACKAGES += duktape-dev
-
-config.irq-lto ?= -DKHEAP_LOCK=KHEAP_LOCK_IRQ $(config.lto)
-config.user-lock ?= -DKHEAP_LOCK=KHEAP_LOCK_USER
-COUNTED_TIME ?= -icount shift=7,sleep=off
 
 specs.newlib :=
 specs.nano := --specs=nano.specs

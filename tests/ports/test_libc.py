@@ -104,6 +104,13 @@ def test_a_link_needs_no_stdio_and_no_gc_and_may_keep_its_sbrk(firmware, libc, l
     assert not SECOND_ALLOCATOR.search(firmware.map.read_text())
 
 
+def test_lto_keeps_the_calls_that_only_a_builtin_needs(firmware, libc):
+    """The linker learns of strdup, and so of its malloc, only after the optimiser has run."""
+    text = "int main(void) { kept = __builtin_strdup(kept); }"
+    succeed(firmware.try_link(small_program(firmware, libc, "-flto", text)))
+    assert not SECOND_ALLOCATOR.search(firmware.map.read_text())
+
+
 def test_a_link_with_unwind_tables_needs_no_gc_either(firmware):
     source = small_program(firmware, "newlib", "-fno-lto", ALLOCATES)[0]
     succeed(firmware.try_link([source, LIBC_PORT, "-funwind-tables", "--specs=nosys.specs"]))
