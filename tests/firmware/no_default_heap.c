@@ -12,5 +12,6 @@ TEST(without_a_default_heap_the_short_names_give_null_and_do_nothing)
     CHECK(!kcalloc(1, 1));
     CHECK(!krealloc(block, 1));
     kfree(block);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): that kfree must have done nothing */
     CHECK_LE(100, kheap_usable_size(own, block));
 }

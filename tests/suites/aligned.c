@@ -47,6 +47,17 @@ TEST(an_aligned_block_gives_the_surplus_back)
     CHECK_LE(STATS(heap)->peak_bytes, 256 + MIN_BLOCK);
 }
 
+TEST(an_alignment_that_every_block_has_can_be_met_by_the_last_free_slot)
+{
+    NEEDS_POOLS();
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *slot = take_slot(heap, SMALL_SLOT);
+
+    take_all(heap);
+    give(heap, slot);
+    CHECK_EQ(take_aligned(heap, ALIGNMENT, SMALL_SLOT), slot);
+}
+
 TEST(an_alignment_that_no_block_can_have_fails)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);

@@ -1,6 +1,7 @@
 /* Visitors and writers that change the heap under the walk that calls them. */
 #include "transcript.h"
 
+#define SCENE_SIZE (HEAP_SIZE + 1024)
 #define SEEDS      12
 #define POOL_SLOTS 34 /* a walk takes a pool of more than 32 in several steps */
 
@@ -15,12 +16,13 @@ static struct {
     size_t calls;
     size_t trigger;
     uint32_t random;
-    const char *position;
+    const char *position; /* of the walk */
+    const char *end;
 } scene;
 
 static HELPER void set_scene(void *memory, void (*meddle)(void), size_t trigger)
 {
-    kheap_t *heap = scene.heap = heap_in(memory, HEAP_SIZE + 1024);
+    kheap_t *heap = scene.heap = heap_in(memory, SCENE_SIZE);
 
     scene.blocks[0] = KHEAP_POOLS ? take_slot(heap, LARGE_SLOT) : NULL;
     for (size_t i = 1; i < COUNT(scene.blocks); i++) {
@@ -39,7 +41,8 @@ static HELPER void set_scene(void *memory, void (*meddle)(void), size_t trigger)
     scene.meddle = meddle;
     scene.calls = 0;
     scene.trigger = scene.random = (uint32_t)trigger;
-    scene.position = NULL;
+    scene.position = memory;
+    scene.end = scene.position + SCENE_SIZE;
 }
 
 static HELPER void check_scene(size_t sightings)
@@ -107,7 +110,7 @@ static bool visit(void *context, const kheap_block_t *block)
     (void)context;
     CHECK_LE(scene.position, block->address);
     scene.position = (char *)block->address + block->size;
-    CHECK_LE(scene.position, (char *)scene.heap + HEAP_SIZE + 1024);
+    CHECK_LE(scene.position, scene.end);
     for (size_t i = 0; i < COUNT(scene.bystanders); i++) {
         scene.sightings[i] += block->used && block->address == scene.bystanders[i];
     }
@@ -146,7 +149,7 @@ static void dump(void)
 
 static HELPER void replace_everything_at_each_call(void (*look)(void))
 {
-    void *memory = test_memory(HEAP_SIZE + 1024);
+    void *memory = test_memory(SCENE_SIZE);
     size_t trigger = 0;
 
     start_transcript(100);
@@ -159,7 +162,7 @@ static HELPER void replace_everything_at_each_call(void (*look)(void))
 
 static HELPER void meddle_throughout(void (*look)(void))
 {
-    void *memory = test_memory(HEAP_SIZE + 1024);
+    void *memory = test_memory(SCENE_SIZE);
 
     start_transcript(100);
     for (size_t seed = 0; seed <= SEEDS; seed++) {

@@ -67,7 +67,7 @@ TEST(the_short_names_record_their_caller_and_not_themselves)
     AT_SITE(block = krealloc(block, 100));
     CHECK(came_from_the_site(heap, block, 100));
     AT_SITE(kfree(block));
-    poke(block, 0, 1);
+    poke(block, 0, 1); /* NOLINT(clang-analyzer-unix.Malloc): a write after free, on purpose */
     CHECK_EQ(kheap_find_damage(heap, &fault), KHEAP_WRITE_AFTER_FREE);
     poke(block, 0xdd, 1);
     CHECK(is_the_site(fault.freed_by));

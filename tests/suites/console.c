@@ -25,7 +25,7 @@ static HELPER kheap_t *open_console(const kheap_command_t *commands)
     kheap_t *heap = new_heap(2048);
 
     start_transcript(TRANSCRIPT_SIZE);
-    poke(&console, 0xa5, sizeof console);
+    poke(&console, 1, sizeof console);
     kheap_console_init(&console, heap, commands, record_text, &console);
     CHECK(comes_next("kheap> ") && !*unread_text());
     return heap;
@@ -49,6 +49,7 @@ static HELPER bool gives(const char *keys, const char *output)
 TEST(cr_lf_and_crlf_each_end_one_line)
 {
     open_console(own_commands);
+    CHECK(gives("\n", "\nkheap> "));
     CHECK(gives("say a\r", "say a\n<a>\nkheap> "));
     CHECK(gives("\n", ""));
     CHECK(gives("say b\n", "say b\n<b>\nkheap> "));

@@ -14,12 +14,13 @@ static HELPER void dump(kheap_t *heap)
     CHECK(comes_next("kh| kheap dump v1\nkh| [X] used, [.] free"));
 }
 
+static void *first_region;
+
 static HELPER kheap_t *heap_to_dump(size_t size)
 {
-    kheap_t *heap = new_heap(size);
-
+    first_region = test_memory(size);
     start_transcript(size > HEAP_SIZE ? 4 * TRANSCRIPT_SIZE : TRANSCRIPT_SIZE);
-    return heap;
+    return heap_in(first_region, size);
 }
 
 static HELPER void check_totals(kheap_t *heap)
@@ -107,12 +108,12 @@ TEST(an_unused_heap_and_a_full_one_can_be_dumped)
 
     for (int round = 0; round < 2; round++) {
         dump(heap);
-        read_region_map(heap, HEAP_SIZE);
+        read_region_map(first_region, HEAP_SIZE);
         CHECK_EQ(map.free, round ? 0 : map.amount);
         check_totals(heap);
         CHECK(comes_next("kh| check: ok\nkh| end: "));
         kheap_dump_verbose(heap, record_report, NULL);
-        CHECK(comes_later("kh| blocks of region %p:\n", (void *)heap));
+        CHECK(comes_later("kh| blocks of region %p:\n", first_region));
         CHECK(comes_next(round ? "kh| used " : "kh| free "));
         take_all(heap);
     }
@@ -131,7 +132,7 @@ TEST(a_map_shows_runs_of_blocks_with_their_bytes)
     dump(heap);
     CHECK(comes_later("\nkh|   [X]x3=768 [.]=256 [X]=256 [R]="));
     dump(heap);
-    read_region_map(heap, HEAP_SIZE);
+    read_region_map(first_region, HEAP_SIZE);
     check_totals(heap);
 }
 
@@ -143,7 +144,7 @@ TEST(every_region_has_its_map)
     CHECK_EQ(kheap_add_region(heap, second, 4096), KHEAP_OK);
     take(heap, payload(2048));
     dump(heap);
-    read_region_map(heap, 2048);
+    read_region_map(first_region, 2048);
     CHECK_EQ(map.free, map.amount);
     read_region_map(second, 4096);
     CHECK_EQ(map.amount - map.free, 2048);
@@ -190,6 +191,18 @@ TEST(each_reserved_pool_has_a_map_of_its_slots)
     check_totals(heap);
 }
 
+TEST(fragmentation_is_right_where_a_hundred_times_the_free_bytes_overflow)
+{
+    const size_t mib = (size_t)1 << 20;
+    kheap_t *heap = heap_to_dump(48 * mib);
+    kheap_pool_t *gap = kheap_pool_create(heap, 15 * mib, 1);
+
+    take(heap, 200);
+    CHECK_EQ(kheap_pool_destroy(gap), KHEAP_OK);
+    dump(heap);
+    check_totals(heap);
+}
+
 /* ---- A heap with more runs than a map can show ----------------------------------------------- */
 
 static bool give_every_other(void *heap, const kheap_block_t *block)
@@ -207,13 +220,11 @@ static HELPER kheap_t *riddled_heap(size_t heap_size, size_t request)
 {
     kheap_t *heap = heap_to_dump(heap_size);
 
-    while (kheap_alloc(heap, request)) {
-        continue;
-    }
+    take_until_refused(heap, request);
     CHECK_EQ(kheap_walk(heap, give_every_other, heap), KHEAP_OK);
     dump(heap);
     CHECK_LE(report_lines(), 30);
-    read_region_map(heap, heap_size);
+    read_region_map(first_region, heap_size);
     return heap;
 }
 
@@ -320,7 +331,7 @@ static HELPER void dump_verbose(kheap_t *heap)
     clear_transcript();
     kheap_dump_verbose(heap, record_report, NULL);
     check_totals(heap);
-    CHECK(comes_next("kh| check: ok\nkh| blocks of region %p:\n", (void *)heap));
+    CHECK(comes_next("kh| check: ok\nkh| blocks of region %p:\n", first_region));
 }
 
 TEST(the_verbose_dump_lists_what_a_walk_sees)

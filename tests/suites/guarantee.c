@@ -112,9 +112,9 @@ TEST(an_adversary_with_448_bytes_defeats_a_small_heap_but_not_the_guaranteed_one
     check_guarantee(448, 7, 1024);
 }
 
-TEST(an_adversary_with_32_kib_defeats_a_heap_of_four_times_that_but_not_the_guaranteed_one)
+TEST(an_adversary_with_32_kib_defeats_a_heap_of_six_times_that_but_not_the_guaranteed_one)
 {
-    check_guarantee(32 * 1024, 12, 4 * 32 * 1024);
+    check_guarantee(32 * 1024, 12, 6 * 32 * 1024);
 }
 
 #endif

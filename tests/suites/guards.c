@@ -184,6 +184,20 @@ TEST(the_quarantine_yields_to_a_request_that_needs_its_memory)
     CHECK_EQ(STATS(heap)->failures, 0);
 }
 
+TEST(statistics_and_the_dump_count_a_block_in_the_quarantine_as_free)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    kheap_stats_t stats;
+
+    kheap_free(heap, take(heap, 100));
+    kheap_stats(heap, &stats);
+    CHECK_EQ(stats.used_blocks, 0);
+    kheap_free(heap, take(heap, 100));
+    start_transcript(TRANSCRIPT_SIZE);
+    kheap_dump(heap, record_report, NULL);
+    CHECK(comes_later("kh| used blocks 0, "));
+}
+
 TEST(a_pointer_into_a_block_is_caught_even_behind_the_real_header_of_an_inner_heap)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);

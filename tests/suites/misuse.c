@@ -148,7 +148,8 @@ TEST(a_misaligned_pointer_is_refused)
 
 TEST(a_pointer_into_a_block_of_ordinary_data_is_refused)
 {
-    static const uint32_t words[] = {0, 1, 64, 0x20000040, 0x80000040, 0x6c6c6548, UINT32_MAX};
+    /* The last looks like a used block's tag, but not like one that could follow that block. */
+    static const uint32_t words[] = {0, 1, 64, 0x20000040, 0x6c6c6548, UINT32_MAX, 0xb0000041};
     kheap_t *heap = new_heap(HEAP_SIZE);
     uint32_t *block = kheap_alloc(heap, 64 * sizeof *block);
 

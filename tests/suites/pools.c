@@ -153,9 +153,7 @@ TEST(no_memory_is_stranded_after_small_blocks_of_any_size_filled_the_heap)
     kheap_t *heap = new_heap(HEAP_SIZE);
 
     for (size_t size = 1; size <= 100; size += 11) {
-        while (kheap_alloc(heap, size)) {
-            continue;
-        }
+        take_until_refused(heap, size);
         CHECK_LE(STATS(heap)->largest_free, size - 1);
         give_all(heap);
         check_as_new(heap);

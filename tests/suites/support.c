@@ -149,6 +149,13 @@ void take_all(kheap_t *heap)
     }
 }
 
+void take_until_refused(kheap_t *heap, size_t size)
+{
+    for (void *block; (block = kheap_alloc(heap, size));) {
+        stamp(block, size);
+    }
+}
+
 static bool stop_at_once(void *context, const kheap_block_t *block)
 {
     (void)context;

@@ -42,7 +42,10 @@ HELPER size_t payload(size_t block_bytes);
 HELPER char *take(kheap_t *heap, size_t size);
 HELPER char *take_slot(kheap_t *heap, size_t size);
 HELPER void take_row(kheap_t *heap, char **blocks, size_t count, size_t block_bytes);
+
+/* These fill the heap: to its last byte without a failure, and with one size up to a failure. */
 HELPER void take_all(kheap_t *heap);
+HELPER void take_until_refused(kheap_t *heap, size_t size);
 
 /* These free at once, also where a quarantine would hold the blocks back. */
 HELPER void give(kheap_t *heap, void *block);
