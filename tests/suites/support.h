@@ -21,8 +21,12 @@
 #define NEEDS_RESIZING_IN_PLACE()                                                                  \
     (POWER_OF_TWO ? SKIP("a power-of-two block keeps its size") : (void)0)
 
-/* Compiling a helper into each of its callers would only slow the optimised builds down. */
+/* Copies of a helper, inlined or cloned, would slow the build down and count as further callers. */
+#if __has_attribute(noipa)
+#define HELPER __attribute__((noipa))
+#else
 #define HELPER __attribute__((noinline))
+#endif
 
 /* ---- Heaps. Their faults are recorded, and each must be claimed with expect_fault. ----------- */
 
