@@ -9,7 +9,8 @@ __tls_base = 0;
 
 SECTIONS
 {
-    .text : { KEEP(*(.entry)) *(.text .text.* .rodata .rodata.* .ARM.exidx*) } > FLASH
+    .text : { KEEP(*(.entry)) *(.text .text.* .rodata .rodata.*) } > FLASH
+    .ARM.exidx : { *(.ARM.exidx .ARM.exidx.*) } > FLASH
     .data : { __data_start = .; *(.data .data.*) __data_end = .; } > RAM AT > FLASH
     .bss (NOLOAD) : { *(.bss .bss.* COMMON) __bss_end = .; } > RAM
 }
