@@ -39,11 +39,10 @@ unlocked_check = $(call check,$(2)/default/$(1), \
     $(call launch,$(2),$(call image,$(1),$(2),default)) $(3))
 
 LOCK_CHECKS := \
-    $(call interrupt_check,microbit,irq) \
-    $(call interrupt_check,mps2-an385,irq-lto) \
+    $(call interrupt_check,microbit,irq-lto) \
     $(call interrupt_check,mps2-an505,basepri-lto) \
     $(call interrupt_check,virt-rv32,irq-lto) \
-    $(call unlocked_check,interrupts-unlocked-cortex-m,mps2-an385,$(COUNTED_TIME)) \
+    $(call unlocked_check,interrupts-unlocked-cortex-m,microbit,$(COUNTED_TIME)) \
     $(call unlocked_check,interrupts-unlocked-riscv,virt-rv32,$(COUNTED_TIME)) \
     $(call tap_check,two-harts,virt-rv32,user-lock,$(TWO_HARTS)) \
     $(call tap_check,two-harts,virt-rv64,user-lock-debug,$(TWO_HARTS)) \
