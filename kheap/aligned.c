@@ -27,10 +27,8 @@ static void *find_room(kheap_t *heap, const kh_place_t *place, void *pointer, si
 {
     void *room = NULL;
     do {
-        if (!kh_padding(pointer, alignment) &&
-            kh_core_resize(place, pointer, usable, size, false)) {
+        if (!kh_padding(pointer, alignment) && kh_core_resize(place, pointer, usable, size)) {
             KH_POISON(pointer, usable);
-            kh_core_settle(place, pointer, size);
             return pointer;
         }
         room = kh_core_alloc_aligned(heap, alignment, 0, size);

@@ -7,15 +7,24 @@ typedef uint64_t KH_MAY_ALIAS pair_t;
 
 KH_UNCHECKED void kh_fill(void *memory, uint8_t value, size_t length)
 {
-    uint8_t *byte = memory;
-    for (; length >= sizeof(word_t); length -= sizeof(word_t), byte += sizeof(word_t)) {
-        *(word_t *)byte = value * 0x01010101U;
+    word_t *end = (word_t *)((char *)memory + length);
+    for (word_t *word = memory; word != end; word++) {
+        *word = value * 0x01010101U;
         KH_KEEP_LOOP();
     }
-    for (; length; length--) {
-        *byte++ = value;
+}
+
+KH_UNCHECKED void *kh_zeroed(void *block, size_t length)
+{
+    if (!block) {
+        return NULL;
+    }
+    for (; length % sizeof(word_t); length--) {
+        ((char *)block)[length - 1] = 0;
         KH_KEEP_LOOP();
     }
+    kh_fill(block, 0, length);
+    return block;
 }
 
 KH_UNCHECKED void kh_copy(void *to, const void *from, size_t length)

@@ -5,7 +5,8 @@
 #include "internal/report.h"
 
 typedef struct {
-    kh_walk_t walk;
+    kh_walk_t walk; /* first, so that the walk leads back here */
+    kh_slab_copy_t slab;
     uint32_t stamp; /* at the start */
     uint32_t capacity;
     uint32_t free_bytes;
@@ -28,7 +29,8 @@ static kheap_error_t inspect(kh_walk_t *walk)
         return kh_test_free_block(walk->region, item->block);
     }
     if (item->kind == KH_SLAB) {
-        return kh_test_slab(walk->region, (const kh_slab_t *)item->block);
+        return kh_inspect_slab(walk->region, (const kh_slab_t *)item->block,
+                               &((check_t *)walk)->slab);
     }
     return KHEAP_OK;
 }
@@ -67,6 +69,21 @@ static void check_reserved_part(check_t *check)
     }
 }
 
+/* An overrun that reaches the next tag stops the walk at its own block, whose guard says more. */
+static void look_for_overrun(kh_walk_t *walk)
+{
+    kheap_block_t block;
+    kheap_fault_t facts;
+    block.address = walk->cursor.block;
+    facts.kind = KHEAP_OK;
+    kh_lock_t lock = kh_lock(walk->heap);
+    kh_guard_view(walk->heap, &block, &facts);
+    kh_unlock(walk->heap, lock);
+    if (facts.kind == KHEAP_OVERRUN) {
+        kh_copy_fault(&walk->fault, &facts);
+    }
+}
+
 static void check_blocks(check_t *check)
 {
     kh_walk_t *walk = &check->walk;
@@ -77,13 +94,19 @@ static void check_blocks(check_t *check)
         check->free_bytes += is_free ? item->size : 0;
         check->free_blocks += is_free;
         check->used_blocks += !is_free && item->size;
-        check->slabs += item->kind == KH_SLAB;
+        if (item->kind == KH_SLAB) {
+            check->slabs++;
+            kh_walk_passes(walk, kh_test_slots(&check->slab), item->block);
+        }
         if (item->kind == KH_RESERVED) {
             check_reserved_part(check);
         }
         if (KHEAP_DEBUG) {
             check_guards(walk);
         }
+    }
+    if (KHEAP_DEBUG && walk->fault.kind == KHEAP_BAD_TAG) {
+        look_for_overrun(walk);
     }
 }
 
@@ -100,7 +123,7 @@ static bool recent_is_sound(const kh_region_t *region)
 static bool bitmap_is_sound(const kh_region_t *region)
 {
     uint32_t bitmap = 0;
-    for (size_t bin = 0; bin < kh_bin_count(region); bin++) {
+    for (size_t bin = 0; bin < KH_BIN_COUNT; bin++) {
         bitmap |= (uint32_t)(region->bins[bin] != NULL) << bin;
     }
     return bitmap == region->bitmap;
@@ -116,14 +139,16 @@ static void check_heads(check_t *check)
     check->listed_blocks += region->recent != NULL;
     kh_unlock(walk->heap, lock);
 
-    lock = kh_lock(walk->heap);
-    kh_walk_passes(walk, kh_test_pool_heads(region), region);
-    kh_unlock(walk->heap, lock);
+    for (uint32_t step = 0; step <= KH_POOL_COUNT; step++) {
+        lock = kh_lock(walk->heap);
+        kh_walk_passes(walk, kh_test_pool_head(region, step), region);
+        kh_unlock(walk->heap, lock);
+    }
 }
 
 static void check_bins(check_t *check)
 {
-    for (uint32_t bin = 0; bin < kh_bin_count(check->walk.region); bin++) {
+    for (uint32_t bin = 0; bin < KH_BIN_COUNT; bin++) {
         kh_trail_t trail;
         kh_trail_start(&trail);
         while (kh_trail_bin(&check->walk, &trail, bin)) {

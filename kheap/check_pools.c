@@ -2,33 +2,46 @@
 
 #if KHEAP_POOLS
 
-static bool toggle(uint8_t *bits, uint32_t index)
-{
-    return (bits[index / 8] ^= (uint8_t)kh_slot_bit(index)) & kh_slot_bit(index);
-}
-
 /* Each slot that was ever carved is either live or in the free list, and nothing else is. */
-static bool slots_add_up(const kh_slab_t *slab)
+kheap_error_t kh_test_slots(const kh_slab_copy_t *copy)
 {
     kh_slot_bits_t left;
     kh_clear_slot_bits(&left);
     uint32_t index = KH_FIRST_SLOT;
-    for (; index != slab->first_fresh; index = kh_slot_after(index, slab->step)) {
-        if (!kh_slot_fits(index, slab->step)) {
-            return false;
+    for (; index != copy->first_fresh; index = kh_slot_after(index, copy->step)) {
+        if (!kh_slot_fits(index, copy->step)) {
+            return KHEAP_BAD_POOL;
         }
-        toggle(left.bytes, index);
+        kh_flip_slot_bit(&left, index);
     }
-    if (!slab->first_free && kh_slot_fits(index, slab->step)) {
-        return false;
+    if (!copy->free_list[0] && kh_slot_fits(index, copy->step)) {
+        return KHEAP_BAD_POOL;
     }
-    for (index = slab->first_free; index; index = kh_slot_link(kh_slot_at(slab, index))) {
-        if (index >= KH_SLAB_GRANULES || toggle(left.bytes, index)) {
-            return false;
+    for (const uint8_t *free = copy->free_list; *free; free++) {
+        if (!kh_has_slot_bit(&left, *free)) {
+            return KHEAP_BAD_POOL;
         }
+        kh_flip_slot_bit(&left, *free);
     }
-    return left.words[0] == slab->live.words[0] &&
-           left.words[KH_LAST_WORD] == slab->live.words[KH_LAST_WORD];
+    return kh_unless(left.words[0] == copy->live.words[0] &&
+                         left.words[KH_LAST_WORD] == copy->live.words[KH_LAST_WORD],
+                     KHEAP_BAD_POOL);
+}
+
+/* Gives whether the free list ends, and stays inside the slab. */
+static bool copy_slab(const kh_slab_t *slab, kh_slab_copy_t *copy)
+{
+    uint8_t *entry = copy->free_list;
+    uint32_t index = slab->first_free;
+    kh_copy_slot_bits(&copy->live, &slab->live);
+    copy->first_fresh = slab->first_fresh;
+    copy->step = slab->step;
+    while (index - 1 < KH_SLAB_GRANULES - 1 && entry != &copy->free_list[KH_SLAB_GRANULES - 1]) {
+        *entry++ = (uint8_t)index;
+        index = kh_slot_link(kh_slot_at(slab, index));
+    }
+    *entry = 0;
+    return !index;
 }
 
 /* Whether a node is a slab that belongs in the list of this step. */
@@ -47,9 +60,10 @@ static bool is_in_its_list(const kh_region_t *region, const kh_slab_t *slab)
            (back == &region->pools[slab->step - 1] || is_open_slab(region, back, slab->step));
 }
 
-kheap_error_t kh_test_slab(const kh_region_t *region, const kh_slab_t *slab)
+kheap_error_t kh_inspect_slab(const kh_region_t *region, const kh_slab_t *slab,
+                              kh_slab_copy_t *copy)
 {
-    if (!slots_add_up(slab) || (kh_slab_is_empty(slab) && slab != region->idle)) {
+    if (!copy_slab(slab, copy) || (kh_slab_is_empty(slab) && slab != region->idle)) {
         return KHEAP_BAD_POOL;
     }
     if (!slab->first_free) {
@@ -58,20 +72,19 @@ kheap_error_t kh_test_slab(const kh_region_t *region, const kh_slab_t *slab)
     return kh_unless(is_in_its_list(region, slab), KHEAP_BAD_POOL);
 }
 
-kheap_error_t kh_test_pool_heads(const kh_region_t *region)
+kheap_error_t kh_test_pool_head(const kh_region_t *region, uint32_t step)
 {
-    for (uint32_t step = 1; step <= KH_POOL_COUNT; step++) {
-        const kh_link_t *head = &region->pools[step - 1];
-        if (*head && (!is_open_slab(region, *head, step) || kh_back(*head) != head)) {
-            return KHEAP_BAD_POOL;
-        }
+    if (!step) {
+        return kh_unless(!region->idle || kh_is_slab(region, region->idle), KHEAP_BAD_POOL);
     }
-    return kh_unless(!region->idle || kh_is_slab(region, region->idle), KHEAP_BAD_POOL);
+    const kh_link_t *head = &region->pools[step - 1];
+    return kh_unless(!*head || (is_open_slab(region, *head, step) && kh_back(*head) == head),
+                     KHEAP_BAD_POOL);
 }
 
 kheap_error_t kh_test_map_entry(const kh_region_t *region, size_t page, size_t *slabs)
 {
-    int8_t entry = region->slab_map[page];
+    int8_t entry = *kh_map_entry(region, page);
     if (entry == KH_NO_SLAB) {
         return KHEAP_OK;
     }

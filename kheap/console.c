@@ -2,10 +2,11 @@
 #include "kheap_console.h"
 
 #include "internal/commands.h"
+#include "internal/compiler.h"
 
-#define PROMPT "kheap> "
-#define ESCAPE '\033'
-#define DELETE '\177'
+#define PROMPT     "kheap> "
+#define ESCAPE     '\033'
+#define BACKSPACES "\b\177"
 
 /* Arrow keys and the like arrive as ESC, then [ or O, parameters and a final letter. */
 enum { NO_ESCAPE, AFTER_ESCAPE, IN_SEQUENCE };
@@ -105,6 +106,12 @@ static bool skip_escape(kheap_console_t *console, char character)
     return console->escape != NO_ESCAPE || (state == IN_SEQUENCE && character >= '@');
 }
 
+/* As a chain of comparisons, this becomes a jump table, and that needs libgcc on a Cortex-M0. */
+static KH_NOINLINE bool is_one_of(const char pair[2], char character)
+{
+    return character == pair[0] || character == pair[1];
+}
+
 void kheap_console_feed(kheap_console_t *console, char character)
 {
     bool ends_crlf = character == '\n' && console->after_return;
@@ -112,9 +119,9 @@ void kheap_console_feed(kheap_console_t *console, char character)
     if (skip_escape(console, character) || ends_crlf) {
         return;
     }
-    if (character == '\r' || character == '\n') {
+    if (is_one_of("\r\n", character)) {
         run_line(console);
-    } else if (character == '\b' || character == DELETE) {
+    } else if (is_one_of(BACKSPACES, character)) {
         erase(console);
     } else if (character == '\t') {
         type(console, ' ');

@@ -1,26 +1,41 @@
 #include "internal/core.h"
 
-KH_NOINLINE void *kh_region_alloc(kh_region_t *region, size_t size)
+/* Gives NULL also where a slot of the right size is free. */
+KH_INLINE void *refill_or_cut(kh_region_t *region, size_t size)
 {
-    if (KHEAP_POOLS && size - 1 < KH_MAX_SLOT) {
-        void *slot = kh_pools_alloc(region, size);
-        if (slot) {
-            return slot;
-        }
-    } else if (!kh_is_servable(size)) {
+    if (kh_is_for_pools(size) && kh_pools_can_serve(region, size)) {
         return NULL;
     }
-    kh_block_t *block = kh_tags_alloc(region, kh_block_size_for(size), 0);
-    return KH_LIKELY(block) ? block : kh_pools_last_resort(region, size, kh_block_size_for(size));
+    void *slot = kh_is_for_pools(size) ? kh_pools_refill(region, size) : NULL;
+    return slot ? slot : kh_region_alloc_block(region, size);
 }
 
-void *kh_core_alloc(kh_region_t *region, size_t size)
+/* The smallest size from `size` up for which a slot is free, or 0. */
+KH_INLINE size_t size_with_a_slot(kh_region_t *region, size_t size)
 {
-    void *pointer = NULL;
-    for (; region && !pointer; region = region->next) {
-        pointer = kh_region_alloc(region, size);
+    for (; kh_is_for_pools(size); size += KH_ALIGN) {
+        if (kh_pools_can_serve(region, size)) {
+            return size;
+        }
     }
-    return pointer;
+    return 0;
+}
+
+void *kh_core_alloc_from(kh_region_t *region, size_t size, kh_stage_t stage)
+{
+    do {
+        void *pointer = stage == KH_FIRST_CHOICE ? refill_or_cut(region, size) : NULL;
+        if (pointer) {
+            return pointer;
+        }
+        size_t slot_size = size_with_a_slot(region, size);
+        if (slot_size) {
+            return kh_pools_take(region, slot_size);
+        }
+        stage = KH_FIRST_CHOICE;
+        region = region->next;
+    } while (region);
+    return NULL;
 }
 
 /* The least gap in front of a block that aligns its byte at `offset`, and can itself be a block. */
@@ -41,13 +56,13 @@ static void *alloc_block_first(kheap_t *heap, size_t size)
             return block;
         }
     }
-    return kh_core_alloc(&heap->first, size);
+    return kh_core_alloc(heap, size);
 }
 
 void *kh_core_alloc_aligned(kheap_t *heap, size_t alignment, size_t offset, size_t size)
 {
     if (alignment < KH_ALIGN) {
-        return kh_core_alloc(&heap->first, size);
+        return kh_core_alloc(heap, size);
     }
     if (!kh_is_servable(size) || !kh_is_servable(alignment)) {
         return NULL;
@@ -58,7 +73,7 @@ void *kh_core_alloc_aligned(kheap_t *heap, size_t alignment, size_t offset, size
     uint32_t block_size = kh_block_size_for(size);
     size_t with_any_gap = block_size + KH_MIN_BLOCK + alignment - KH_ALIGN - KH_TAG_SIZE;
     uint32_t least_free = heap->ledger.least_free;
-    kh_block_t *block = kh_core_alloc(&heap->first, kh_max(with_any_gap, KH_MAX_SLOT + 1));
+    kh_block_t *block = kh_core_alloc(heap, kh_max(with_any_gap, KH_MAX_SLOT + 1));
     if (!block) {
         return NULL;
     }
@@ -70,7 +85,7 @@ void *kh_core_alloc_aligned(kheap_t *heap, size_t alignment, size_t offset, size
         kh_tags_release(region, block, gap);
         block = aligned;
     }
-    kh_tags_trim(region, block, block_size);
+    kh_tags_recut(region, block, block_size, 0);
     return block;
 }
 
@@ -99,17 +114,9 @@ KH_COLD kheap_error_t kh_core_diagnose(kheap_t *heap, const void *pointer)
     if (!place.region) {
         return KHEAP_FOREIGN_POINTER;
     }
-    if (place.index || kh_block_can_span(place.region, pointer, kh_tag(pointer))) {
+    if (place.index ? !kh_is_inside_taken_slot(pointer, place.index)
+                    : kh_block_can_span(place.region, pointer, kh_tag(pointer))) {
         return KHEAP_DOUBLE_FREE;
     }
     return KHEAP_NOT_A_BLOCK;
-}
-
-void kh_core_free(const kh_place_t *place, void *pointer)
-{
-    if (KHEAP_POOLS && place->index) {
-        kh_pools_give(place->region, pointer, place->index);
-    } else {
-        kh_tags_release(place->region, pointer, kh_size(pointer));
-    }
 }

@@ -98,8 +98,7 @@ static kh_record_t *find_room(kheap_t *heap, const request_t *request, const fou
 {
     size_t bytes = with_guards(request->size);
     if (old->record && !kh_padding(request->pointer, request->alignment) &&
-        kh_core_resize(&old->place, old->record, old->usable, bytes, false)) {
-        kh_core_settle(&old->place, old->record, bytes);
+        kh_core_resize(&old->place, old->record, old->usable, bytes)) {
         return old->record;
     }
     return kh_core_alloc_aligned(heap, request->alignment, KH_GUARD_FRONT, bytes);

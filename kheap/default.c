@@ -6,10 +6,7 @@
 extern char __kheap_start[] __attribute__((weak));
 extern char __kheap_end[] __attribute__((weak));
 
-static kheap_t *kh_default_heap;
-
-/* Another core may read the pointer without the lock, and must then see the heap whole. */
-#define SHARED (KHEAP_LOCK != KHEAP_LOCK_NONE)
+static kheap_t *volatile kh_default_heap;
 
 __attribute__((weak)) KH_COLD kheap_t *kh_start_default_heap(void)
 {
@@ -17,7 +14,7 @@ __attribute__((weak)) KH_COLD kheap_t *kh_start_default_heap(void)
     kheap_t *heap = kh_default_heap;
     if (!heap) {
         heap = kheap_init(__kheap_start, (uintptr_t)__kheap_end - (uintptr_t)__kheap_start);
-        __atomic_store_n(&kh_default_heap, heap, SHARED ? __ATOMIC_RELEASE : __ATOMIC_RELAXED);
+        kh_publish(&kh_default_heap, heap);
     }
     kh_unlock(NULL, lock);
     return heap;
@@ -25,7 +22,7 @@ __attribute__((weak)) KH_COLD kheap_t *kh_start_default_heap(void)
 
 kheap_t *kheap_default(void)
 {
-    kheap_t *heap = __atomic_load_n(&kh_default_heap, SHARED ? __ATOMIC_ACQUIRE : __ATOMIC_RELAXED);
+    kheap_t *heap = kh_published(&kh_default_heap);
     return KH_LIKELY(heap) ? heap : kh_start_default_heap();
 }
 

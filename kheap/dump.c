@@ -96,8 +96,8 @@ static void draw_region(dump_t *dump)
 {
     kh_walk_t *walk = &dump->walk;
     const kh_region_t *region = walk->region;
-    size_t size = kh_region_size(region);
-    kh_print(dump->text, "region %p: size %zu, control %zu\n", (const void *)region, size,
+    size_t size = region->size;
+    kh_print(dump->text, "region %p: size %zu, control %zu\n", kh_region_start(region), size,
              size - (size_t)kh_region_capacity(region));
     bool is_busy = dump->busy_regions >> walk->regions & 1;
     kh_map_start(&dump->map, dump->text, is_busy ? size / (REGION_RUNS / 2) : 0, true);
@@ -223,8 +223,8 @@ static void explain_last_failure(const dump_t *dump)
     if (!size) {
         return;
     }
-    bool fits = free + in_slots > KH_GUARD_OVERHEAD + KH_TAG_SIZE &&
-                size <= free + in_slots - KH_GUARD_OVERHEAD - KH_TAG_SIZE;
+    bool fits =
+        size < KHEAP_MAX_REGION && kh_block_size_for(size + KH_GUARD_OVERHEAD) <= free + in_slots;
     kh_print(dump->text, "last failure: size %zu, free %zu, %s\n", size, free,
              fits ? "fragmented" : "exhausted");
     if (in_slots) {

@@ -8,7 +8,7 @@
 typedef struct {
     kh_walk_t walk; /* first, so that the walk leads back here */
     kh_text_t *text;
-    uint8_t free_slots[KH_SLAB_GRANULES]; /* a slab's list, ended by 0 */
+    kh_slab_copy_t slab;
 } listing_t;
 
 static void print_member(kh_text_t *text, const void *address)
@@ -28,20 +28,13 @@ static void end_list(kh_text_t *text, const kh_trail_t *trail)
 
 /* ---- Blocks ---------------------------------------------------------------------------------- */
 
-static kheap_error_t copy_slab_list(kh_walk_t *walk)
+static kheap_error_t copy_slab(kh_walk_t *walk)
 {
     const kh_slab_t *slab = (const kh_slab_t *)walk->item.block;
-    uint8_t *copy = ((listing_t *)walk)->free_slots;
     if (walk->item.kind != KH_SLAB) {
         return KHEAP_OK;
     }
-    kheap_error_t damage = kh_test_slab(walk->region, slab);
-    for (uint8_t index = slab->first_free; index && !damage;
-         index = kh_slot_link(kh_slot_at(slab, index))) {
-        *copy++ = index;
-    }
-    *copy = 0;
-    return damage;
+    return kh_inspect_slab(walk->region, slab, &((listing_t *)walk)->slab);
 }
 
 static void list_slab(listing_t *listing)
@@ -49,7 +42,7 @@ static void list_slab(listing_t *listing)
     const kh_item_t *item = &listing->walk.item;
     kh_print(listing->text, "slab %p %zu, free list:", (const void *)item->block,
              (size_t)item->size);
-    for (const uint8_t *index = listing->free_slots; *index; index++) {
+    for (const uint8_t *index = listing->slab.free_list; *index; index++) {
         print_member(listing->text, kh_slot_at((const kh_slab_t *)item->block, *index));
     }
     kh_print(listing->text, "\n");
@@ -111,7 +104,7 @@ static void list_bin(listing_t *listing, uint32_t bin)
 static void list_region(listing_t *listing)
 {
     kh_walk_t *walk = &listing->walk;
-    kh_print(listing->text, "blocks of region %p:\n", (const void *)walk->region);
+    kh_print(listing->text, "blocks of region %p:\n", kh_region_start(walk->region));
     while (kh_walk_next(walk)) {
         if (walk->item.kind == KH_SLAB) {
             list_slab(listing);
@@ -122,7 +115,7 @@ static void list_region(listing_t *listing)
         list_slots(listing);
     }
     list_recent(listing);
-    for (uint32_t bin = 0; bin < kh_bin_count(walk->region); bin++) {
+    for (uint32_t bin = 0; bin < KH_BIN_COUNT; bin++) {
         list_bin(listing, bin);
     }
 }
@@ -131,7 +124,7 @@ static KH_NOINLINE void list_heap(kh_text_t *text, kheap_t *heap)
 {
     listing_t listing;
     listing.text = text;
-    kh_walk_start(&listing.walk, heap, copy_slab_list);
+    kh_walk_start(&listing.walk, heap, copy_slab);
     while (kh_walk_next_region(&listing.walk)) {
         list_region(&listing);
     }

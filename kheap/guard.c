@@ -59,11 +59,16 @@ KH_UNCHECKED void kh_guard_poison(kh_record_t *record, size_t size, const void *
 
 /* ---- The live map ---------------------------------------------------------------------------- */
 
+static uint8_t *live_map(const kh_region_t *region)
+{
+    return (uint8_t *)kh_region_start(region);
+}
+
 static void flip_live_bit(kheap_t *heap, const kh_record_t *record)
 {
     kh_region_t *region = kh_region_of(heap, record);
     uintptr_t depth = kh_depth_of(region, record);
-    region->live_map[depth / 8] ^= (uint8_t)(1U << depth % 8);
+    live_map(region)[depth / 8] ^= (uint8_t)(1U << depth % 8);
 }
 
 KH_UNCHECKED void kh_guard_open(kheap_t *heap, kh_record_t *record)
@@ -87,7 +92,7 @@ kh_record_t *kh_live_record(kheap_t *heap, uintptr_t address)
         return NULL;
     }
     uintptr_t depth = kh_depth_of(region, (const void *)address);
-    if (!(region->live_map[depth / 8] & 1U << depth % 8)) {
+    if (!(live_map(region)[depth / 8] & 1U << depth % 8)) {
         return NULL;
     }
     return (kh_record_t *)kh_before(region->top, depth * KH_ALIGN);

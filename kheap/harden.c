@@ -20,7 +20,7 @@ kheap_error_t kh_test_free_block(const kh_region_t *region, const kh_block_t *bl
     if (block == region->recent) {
         return kh_unless(size == region->recent_size, KHEAP_BAD_TAG);
     }
-    return kh_test_links(region, block, region->bins, kh_bin_count(region));
+    return kh_test_links(region, block, region->bins, KH_BIN_COUNT);
 }
 
 static kheap_error_t test_block_after(const kh_region_t *region, const kh_block_t *next)
@@ -37,8 +37,8 @@ static kheap_error_t test_block_before(const kh_region_t *region, const kh_block
         return KHEAP_OK;
     }
     uint32_t size = kh_footer_before(block);
-    uintptr_t granules_before = region->granules - 1 - kh_depth_of(region, block);
-    if (!granules_before || !kh_size_is_possible(size, granules_before)) {
+    uintptr_t room = (uintptr_t)block - (uintptr_t)kh_region_base(region);
+    if (!room || !kh_size_is_possible(size, room - KH_ALIGN)) {
         return KHEAP_BAD_TAG;
     }
     const kh_block_t *before = kh_before(block, size);

@@ -3,21 +3,20 @@
 
 typedef struct {
     char *start;
-    char *end;
+    uint32_t size;
 } range_t;
 
-/* Trims memory to whole granules. */
-static bool accept_range(void *memory, size_t size, range_t *range)
+/* Trims memory to whole granules. The top of the address space has no address after it, so a
+ * region that reaches it loses its last granule. */
+KH_INLINE bool accept_range(void *memory, size_t size, range_t *range)
 {
-    uintptr_t address = (uintptr_t)memory;
-    if (!memory || size < KHEAP_MIN_REGION || size > KHEAP_MAX_REGION || size - 1 > ~address) {
+    uintptr_t last = (uintptr_t)memory + size - 1;
+    if (!memory || size < KHEAP_MIN_REGION || size > KHEAP_MAX_REGION || last < (uintptr_t)memory) {
         return false;
     }
-    if (size > ~address) {
-        size--; /* the top of the address space has no address after it */
-    }
-    range->start = (char *)memory + kh_padding(memory, KH_ALIGN);
-    range->end = (char *)memory + size - (address + size) % KH_ALIGN;
+    size_t padding = kh_padding(memory, KH_ALIGN);
+    range->start = (char *)memory + padding;
+    range->size = (uint32_t)(size - padding - (last == UINTPTR_MAX)) / KH_ALIGN * KH_ALIGN;
     return true;
 }
 
@@ -27,9 +26,8 @@ KH_COLD kheap_t *kheap_init(void *memory, size_t size)
     if (!accept_range(memory, size, &range)) {
         return NULL;
     }
-    kheap_t *heap = (kheap_t *)range.start;
-    kh_region_format(&heap->first, sizeof *heap, range.end, &heap->ledger);
-    kh_add_capacity(&heap->ledger, kh_region_capacity(&heap->first));
+    kheap_t *heap = (kheap_t *)kh_region_format(range.start, range.size, sizeof *heap);
+    kh_region_attach(&heap->first, &heap->ledger);
     return heap;
 }
 
@@ -38,7 +36,7 @@ static kheap_error_t find_room_for(const kheap_t *heap, const range_t *range)
     size_t count = 0;
     for (const kh_region_t *region = &heap->first; region; region = region->next, count++) {
         if ((uintptr_t)range->start < (uintptr_t)kh_region_end(region) &&
-            (uintptr_t)range->end > (uintptr_t)region) {
+            (uintptr_t)range->start + range->size > (uintptr_t)kh_region_start(region)) {
             return KHEAP_REGION_OVERLAP;
         }
     }
@@ -53,7 +51,7 @@ static void append(kheap_t *heap, kh_region_t *region)
     }
     last->next = region;
     last->seal = kh_region_seal(last);
-    kh_add_capacity(&heap->ledger, kh_region_capacity(region));
+    kh_region_attach(region, &heap->ledger);
 }
 
 kheap_error_t kheap_add_region(kheap_t *heap, void *memory, size_t size)
@@ -69,8 +67,7 @@ kheap_error_t kheap_add_region(kheap_t *heap, void *memory, size_t size)
         return error;
     }
 
-    kh_region_t *region = (kh_region_t *)range.start;
-    kh_region_format(region, sizeof *region, range.end, &heap->ledger);
+    kh_region_t *region = kh_region_format(range.start, range.size, sizeof *region);
 
     lock = kh_lock(heap);
     error = find_room_for(heap, &range); /* another caller may have taken the last place */

@@ -87,11 +87,10 @@
 #if KHEAP_BASEPRI && KHEAP_LOCK != KHEAP_LOCK_IRQ
 #error "KHEAP_BASEPRI needs KHEAP_LOCK=KHEAP_LOCK_IRQ"
 #endif
-#if !KHEAP_IS_SWITCH(KHEAP_HARDEN)
-#error "KHEAP_HARDEN must be 0 or 1"
-#endif
 #if !KHEAP_IS_SWITCH(KHEAP_DEBUG)
 #error "KHEAP_DEBUG must be 0 or 1"
+#elif !KHEAP_IS_SWITCH(KHEAP_HARDEN)
+#error "KHEAP_HARDEN must be 0 or 1"
 #endif
 #if !KHEAP_IS_SWITCH(KHEAP_ASAN)
 #error "KHEAP_ASAN must be 0 or 1"

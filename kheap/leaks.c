@@ -128,15 +128,14 @@ static void print_groups(leaks_t *leaks, kh_text_t *text)
     group_t written;
     written.caller = 0;
     written.bytes = SIZE_MAX;
-    size_t lines = 0;
     do {
         rank(leaks, &written, &ranking);
-        for (size_t i = 0; i < ranking.count; i++, lines++) {
+        for (size_t i = 0; i < ranking.count; i++) {
             copy_group(&written, &ranking.groups[i]);
             kh_print(text, "  caller %p: bytes %zu, blocks %zu\n", (const void *)written.caller,
                      written.bytes, written.blocks);
         }
-    } while (ranking.count && lines < leaks->callers);
+    } while (ranking.count == BATCH); /* blocks only leave the report, so this ends */
 }
 
 void kheap_leaks(kheap_t *heap, kheap_write_fn write, void *context)

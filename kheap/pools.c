@@ -5,7 +5,7 @@
 
 /* A slab for a size that is rarely used is mostly waste. Unless memory is plentiful, a pool has to
  * pass this many requests on to the heap before it gets its first. */
-#define DEMAND_FOR_A_SLAB 16
+#define DEMAND_FOR_A_SLAB 32
 
 /* The last bytes of a heap go further as blocks than as slabs. */
 #define RESERVE (4 * KH_SLAB_SIZE)
@@ -38,34 +38,23 @@ KH_INLINE kh_slab_t *idle_slab(kh_region_t *region)
     return KH_DISTRUSTS(region, slab, test_idle_slab(region, slab)) ? NULL : slab;
 }
 
-static KH_NOINLINE void release_slab(kh_region_t *region, kh_slab_t *slab)
+/* Leaves a plain used block. */
+KH_INLINE void dissolve(kh_region_t *region, kh_slab_t *slab)
 {
     kh_list_remove(&slab->node);
-    *kh_map_entry(region->slab_map, kh_depth_of(region, slab)) = KH_NO_SLAB;
-    kh_tags_release(region, &slab->node, kh_size(&slab->node));
+    *kh_map_entry(region, kh_depth_of(region, slab) / KH_SLAB_GRANULES) = KH_NO_SLAB;
+    KH_POISON(slab, sizeof *slab);
 }
 
-void kh_pools_keep_idle(kh_region_t *region, void *slot, uint32_t index)
+bool kh_pools_replace_idle(kh_region_t *region, kh_slab_t *slab)
 {
-    kh_slab_t *slab = kh_slab_of(slot, index);
-    if (slab == region->idle) {
-        return;
-    }
     kh_slab_t *older = idle_slab(region);
     region->idle = slab;
-    if (older) {
-        release_slab(region, older);
-    }
-}
-
-KH_COLD bool kh_pools_release_idle(kh_region_t *region)
-{
-    kh_slab_t *slab = idle_slab(region);
-    if (!slab) {
+    if (!older) {
         return false;
     }
-    region->idle = NULL;
-    release_slab(region, slab);
+    dissolve(region, older);
+    kh_tags_release(region, &older->node, kh_size(&older->node));
     return true;
 }
 
@@ -93,7 +82,7 @@ KH_INLINE kh_slab_t *make_slab(kh_region_t *region)
     }
     KH_UNPOISON(slab, offsetof(kh_slab_t, step) + 1);
     uintptr_t depth = kh_depth_of(region, slab);
-    *kh_map_entry(region->slab_map, depth) = kh_map_entry_for(depth);
+    *kh_map_entry(region, depth / KH_SLAB_GRANULES) = kh_map_entry_for(depth);
     return slab;
 }
 
@@ -101,16 +90,18 @@ KH_INLINE kh_slab_t *make_slab(kh_region_t *region)
 KH_INLINE void *open_slab(kh_region_t *region, kh_slab_t *slab, uint32_t step)
 {
     kh_clear_slot_bits(&slab->live);
-    kh_flip_slot(slab, KH_FIRST_SLOT);
+    kh_flip_slot_bit(&slab->live, KH_FIRST_SLOT);
     slab->step = (uint8_t)step;
     kh_slab_carve(slab, kh_slot_after(KH_FIRST_SLOT, step), step);
     kh_list_start(&region->pools[step - 1], &slab->node);
     return kh_slot_at(slab, KH_FIRST_SLOT);
 }
 
-KH_INLINE void *refill(kh_region_t *region, uint32_t step)
+void *kh_pools_refill(kh_region_t *region, size_t size)
 {
-    if (!deserves_a_slab(region, step)) {
+    uint32_t step = kh_step_for(size);
+    bool is_distrusted = KHEAP_HARDEN && kh_first_slab(region, step);
+    if (is_distrusted || !deserves_a_slab(region, step)) {
         return NULL;
     }
     kh_slab_t *slab = idle_slab(region);
@@ -122,24 +113,8 @@ KH_INLINE void *refill(kh_region_t *region, uint32_t step)
     return slab ? open_slab(region, slab, step) : NULL;
 }
 
-void *kh_pools_alloc(kh_region_t *region, size_t size)
-{
-    if (!kh_first_slab(region, kh_step_for(size))) {
-        return refill(region, kh_step_for(size));
-    }
-    return kh_pools_can_serve(region, size) ? kh_pools_take(region, size) : NULL;
-}
-
-/* ---- When no free block fits ----------------------------------------------------------------- */
-
-uint32_t kh_pools_largest_slot(const kh_region_t *region)
-{
-    uint32_t step = KH_POOL_COUNT;
-    while (step && !kh_first_slab(region, step)) {
-        step--;
-    }
-    return step * KH_ALIGN;
-}
+/* ---- Reclaiming the idle slab -----------------------------------------------------------------
+ */
 
 uint32_t kh_pools_reclaimable(const kh_region_t *region)
 {
@@ -151,20 +126,19 @@ uint32_t kh_pools_reclaimable(const kh_region_t *region)
 }
 
 /* The idle slab goes only if that helps, so that a request that fails changes nothing. */
-void *kh_pools_last_resort(kh_region_t *region, size_t size, uint32_t block_size)
+void *kh_pools_reclaim(kh_region_t *region, uint32_t block_size)
 {
     kh_slab_t *slab = idle_slab(region);
-    if (slab && kh_merged_size(&slab->node) >= block_size) {
-        region->idle = NULL;
-        release_slab(region, slab);
-        return kh_tags_alloc(region, block_size, 0);
+    if (!slab) {
+        return NULL;
     }
-    for (; size <= KH_MAX_SLOT; size += KH_ALIGN) {
-        if (kh_first_slab(region, kh_step_for(size))) {
-            return kh_pools_alloc(region, size);
-        }
+    uint32_t before = kh_free_before(&slab->node);
+    if (kh_merged_size(&slab->node) < block_size) {
+        return NULL;
     }
-    return NULL;
+    region->idle = NULL;
+    dissolve(region, slab);
+    return kh_tags_recut(region, &slab->node, block_size, before);
 }
 
 #endif

@@ -14,15 +14,12 @@ static kh_record_t **place_of(kheap_t *heap, uint32_t number)
 static void release(kheap_t *heap, kh_record_t *record)
 {
     kheap_fault_t fault;
-    kh_place_t place;
     if (kh_guard_test_poison(record, &fault)) {
         kh_report_fault(heap, &fault);
         return;
     }
     kh_lock_t lock = kh_lock(heap);
-    if (kh_core_locate(heap, record, &place)) {
-        kh_core_free(&place, record);
-    } else {
+    if (!kh_core_free(heap, record)) {
         kh_note_damage(&heap->ledger, KHEAP_BAD_TAG, record);
     }
     kh_leave(heap, lock);

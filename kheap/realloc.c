@@ -7,30 +7,34 @@
 
 /* Each of these starts with the lock held, and leaves it. */
 
-KH_INLINE void *stay(kheap_t *heap, const kh_place_t *place, void *start, void *pointer,
-                     size_t usable, size_t size, kh_lock_t lock)
+KH_INLINE void *stay(kheap_t *heap, void *pointer, size_t usable, size_t size, kh_lock_t lock)
 {
-    if (start != pointer) {
-        kh_leave(heap, lock);
-        kh_copy(start, pointer, usable);
-        lock = kh_lock(heap);
-    }
     KH_POISON(pointer, usable);
-    kh_core_settle(place, start, size);
+    KH_UNPOISON(pointer, size);
+    kh_leave(heap, lock);
+    return pointer;
+}
+
+KH_INLINE void *slide(kheap_t *heap, kh_region_t *region, void *start, void *pointer, size_t usable,
+                      size_t size, kh_lock_t lock)
+{
+    kh_leave(heap, lock);
+    kh_copy(start, pointer, usable);
+    lock = kh_lock(heap);
+    kh_tags_recut(region, start, kh_block_size_for(size), 0);
+    KH_POISON(pointer, usable);
     KH_UNPOISON(start, size);
     kh_leave(heap, lock);
     return start;
 }
 
-KH_INLINE void *move(kheap_t *heap, const kh_place_t *place, void *moved, void *pointer,
-                     size_t usable, size_t size, kh_lock_t lock)
+KH_INLINE void *move(kheap_t *heap, void *moved, void *pointer, size_t usable, size_t size,
+                     kh_lock_t lock)
 {
     KH_UNPOISON(moved, size);
     kh_leave(heap, lock);
     kh_copy(moved, pointer, usable);
-    lock = kh_lock(heap);
-    kh_core_free(place, pointer);
-    kh_leave(heap, lock);
+    kheap_free(heap, pointer);
     return moved;
 }
 
@@ -52,13 +56,16 @@ void *kheap_realloc(kheap_t *heap, void *pointer, size_t size)
             return NULL;
         }
         do {
-            void *room = kh_core_resize(&place, pointer, usable, size, true);
-            if (room) {
-                return stay(heap, &place, room, pointer, usable, size, lock);
+            if (kh_core_resize(&place, pointer, usable, size)) {
+                return stay(heap, pointer, usable, size, lock);
             }
-            room = kh_core_alloc(&heap->first, size);
+            void *room = kh_core_grow_backward(&place, pointer, usable, size);
+            if (room) {
+                return slide(heap, place.region, room, pointer, usable, size, lock);
+            }
+            room = kh_core_alloc(heap, size);
             if (KH_LIKELY(room)) {
-                return move(heap, &place, room, pointer, usable, size, lock);
+                return move(heap, room, pointer, usable, size, lock);
             }
         } while (kh_pools_release_idle(place.region)); /* it may be all that is in the way */
         kh_leave(heap, lock);

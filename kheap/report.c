@@ -55,15 +55,22 @@ bool kh_accept_alignment(kheap_t *heap, size_t alignment)
     return kh_is_power_of_two(alignment);
 }
 
+static bool has_free_slots(const kheap_t *heap)
+{
+    for (const kh_region_t *region = &heap->first; KHEAP_POOLS && region; region = region->next) {
+        if (kh_pools_largest_slot(region)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* This comes before the hook, so that a dump from the hook explains the request. */
 static void note_shortage(kheap_t *heap, size_t size)
 {
     heap->failed_size = size;
     heap->failed_free = kh_free_bytes(&heap->ledger);
-    heap->failed_with_slots = false;
-    for (const kh_region_t *region = &heap->first; KHEAP_POOLS && region; region = region->next) {
-        heap->failed_with_slots |= kh_pools_largest_slot(region) != 0;
-    }
+    heap->failed_with_slots = has_free_slots(heap);
 }
 
 static bool may_run_memory_hook(const kheap_t *heap)
@@ -87,7 +94,9 @@ KH_COLD bool kh_should_retry(kheap_t *heap, size_t size, bool first_try)
         lock = kh_lock(heap);
         heap->in_memory_hook = false;
     }
-    heap->failures += !retry;
+    if (!retry) {
+        heap->failures++;
+    }
     kh_unlock(heap, lock);
     return retry;
 }

@@ -59,7 +59,7 @@ static void *take_block(kheap_t *heap, size_t bytes)
     for (bool first_try = true;; first_try = false) {
         kh_quarantine_drain(heap);
         kh_lock_t lock = kh_lock(heap);
-        void *block = kh_core_alloc(&heap->first, bytes);
+        void *block = kh_core_alloc(heap, bytes);
         kh_leave(heap, lock);
         if (block || !kh_should_retry(heap, bytes, first_try)) {
             return block;

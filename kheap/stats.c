@@ -19,7 +19,7 @@ void kh_count_item(kh_walk_t *walk, kheap_stats_t *stats)
 /* A request reaches only the first few blocks of the top bin, so only those count. */
 static uint32_t largest_in_bins(const kh_region_t *region)
 {
-    if (!region->bitmap || kh_highest_bit(region->bitmap) >= kh_bin_count(region)) {
+    if (!region->bitmap || kh_highest_bit(region->bitmap) >= KH_BIN_COUNT) {
         return 0;
     }
     const kh_link_t *link = &region->bins[kh_highest_bit(region->bitmap)];
@@ -39,7 +39,7 @@ static size_t largest_request(const kh_region_t *region)
 {
     size_t block =
         kh_max(kh_max(region->recent_size, largest_in_bins(region)), kh_pools_reclaimable(region));
-    size_t usable = block ? kh_policy_round_down((uint32_t)block) - KH_TAG_SIZE : 0;
+    size_t usable = block ? kh_bytes_within((uint32_t)block) : 0;
     usable = kh_max(usable, kh_pools_largest_slot(region));
     return usable - kh_min(usable, KH_GUARD_OVERHEAD);
 }
@@ -47,7 +47,7 @@ static size_t largest_request(const kh_region_t *region)
 void kh_count_region(kh_walk_t *walk, kheap_stats_t *stats)
 {
     const kh_region_t *region = walk->region;
-    stats->total_bytes += kh_region_size(region);
+    stats->total_bytes += region->size;
     kh_lock_t lock = kh_lock(walk->heap);
     if (!walk->fault.kind) {
         stats->largest_free = kh_max(stats->largest_free, largest_request(region));

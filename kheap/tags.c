@@ -57,36 +57,42 @@ kh_block_t *kh_tags_alloc(kh_region_t *region, uint32_t size, uint32_t kind)
     if (splits) {
         block = split(region, block, size, whole - size, kind);
     } else {
-        use_whole(block, size = whole, kind);
+        size = whole;
+        use_whole(block, size, kind);
     }
     kh_ledger_t *ledger = region->ledger;
-    kh_charge(ledger, size, 1);
+    kh_charge(ledger, size);
     kh_note_peak(ledger);
     return block;
 }
 
 /* ---- Freeing --------------------------------------------------------------------------------- */
 
-/* A walk that stood inside what has become one block goes on behind it. */
-static KH_COLD void move_cursors(kh_cursor_t *cursor, kh_block_t *block, uint32_t size)
-{
-    for (; cursor; cursor = cursor->next) {
-        cursor->merges++;
-        uintptr_t offset = (uintptr_t)cursor->block - (uintptr_t)block;
-        if (offset >= size || !(offset | cursor->entered)) {
-            continue;
-        }
-        cursor->skipped += size - (uint32_t)offset;
-        cursor->block = kh_after(block, size);
-        cursor->entered = 0;
-    }
-}
-
 KH_INLINE void note_merge(const kh_ledger_t *ledger, kh_block_t *block, uint32_t size)
 {
     if (ledger->cursors) {
-        move_cursors(ledger->cursors, block, size);
+        ledger->cursors->move_all(ledger->cursors, block, size);
     }
+}
+
+/* Gives the size of the block after, if it is free. If not, it will follow a free one. */
+KH_INLINE uint32_t take_in_next(kh_region_t *region, kh_block_t *next)
+{
+    uint32_t tag = kh_tag(next);
+    if (kh_tag_is_used(tag)) {
+        kh_set_tag(next, tag | KH_TAG_AFTER_FREE);
+        return 0;
+    }
+    kh_withdraw(region, next);
+    return tag;
+}
+
+KH_INLINE kh_block_t *take_in_previous(kh_region_t *region, kh_block_t *block, uint32_t size,
+                                       uint32_t before)
+{
+    kh_set_tag(block, size); /* so that the old pointer finds no used tag here */
+    kh_withdraw(region, kh_before(block, before));
+    return kh_before(block, before);
 }
 
 void kh_tags_release(kh_region_t *region, kh_block_t *block, uint32_t size)
@@ -98,20 +104,12 @@ void kh_tags_release(kh_region_t *region, kh_block_t *block, uint32_t size)
     KH_POISON(block, size);
     kh_refund(ledger, size);
     kh_block_t *next = kh_after(block, size);
-    uint32_t next_tag = kh_tag(next);
     if (kh_tag(block) & KH_TAG_AFTER_FREE) {
         uint32_t before = kh_footer_before(block);
-        kh_set_tag(block, size); /* so that a second free finds no used tag here */
-        block = kh_before(block, before);
-        kh_withdraw(region, block);
+        block = take_in_previous(region, block, size, before);
         size += before;
     }
-    if (kh_tag_is_used(next_tag)) {
-        kh_set_tag(next, next_tag | KH_TAG_AFTER_FREE);
-    } else {
-        kh_withdraw(region, next);
-        size += next_tag;
-    }
+    size += take_in_next(region, next);
     kh_retire_recent(region);
     kh_set_recent(region, block, size);
     note_merge(ledger, block, size);
@@ -119,42 +117,33 @@ void kh_tags_release(kh_region_t *region, kh_block_t *block, uint32_t size)
 
 /* ---- Resizing -------------------------------------------------------------------------------- */
 
-static KH_NOINLINE void take_in(kh_region_t *region, const kh_block_t *neighbour)
-{
-    kh_charge(region->ledger, kh_tag(neighbour), 0);
-    kh_withdraw(region, neighbour);
-}
-
-kh_block_t *kh_tags_grow(kh_region_t *region, kh_block_t *block, uint32_t size, bool backward)
+kh_block_t *kh_tags_recut(kh_region_t *region, kh_block_t *block, uint32_t size, uint32_t before)
 {
     uint32_t own = kh_size(block);
     if (KH_DISTRUSTS(region, block, kh_test_used_block(region, block, own))) {
         return NULL;
     }
-    uint32_t after = kh_free_at(kh_after(block, own));
-    uint32_t before = backward && own + after < size ? kh_free_before(block) : 0;
-    uint32_t total = before + own + after;
-    if (total < size) {
+    kh_block_t *next = kh_after(block, own);
+    uint32_t whole = before + own + kh_free_at(next);
+    if (whole < size) {
         return NULL;
     }
-    if (after) {
-        take_in(region, kh_after(block, own));
-    }
+    take_in_next(region, next);
     if (before) {
-        kh_set_tag(block, own); /* so that the old pointer finds no used tag here */
-        block = kh_before(block, before);
-        take_in(region, block);
+        block = take_in_previous(region, block, own, before);
     }
-    use_whole(block, total, kh_tag(block) & KH_TAG_AFTER_FREE);
-    note_merge(region->ledger, block, total);
+    uint32_t flags = kh_tag(block) & KH_TAG_AFTER_FREE;
+    if (whole - size >= KH_MIN_BLOCK) {
+        kh_retire_recent(region);
+        kh_set_recent(region, kh_after(block, size), whole - size);
+        kh_mark_used(block, size, flags);
+    } else {
+        size = whole;
+        use_whole(block, size, flags);
+    }
+    kh_ledger_t *ledger = region->ledger;
+    kh_recharge(ledger, own, size);
+    kh_note_peak(ledger);
+    note_merge(ledger, block, whole);
     return block;
-}
-
-void kh_tags_trim(kh_region_t *region, kh_block_t *block, uint32_t size)
-{
-    uint32_t rest = kh_size(block) - size;
-    if (rest >= KH_MIN_BLOCK) {
-        kh_tags_release(region, kh_tags_part(region, block, size), rest);
-    }
-    kh_note_peak(region->ledger);
 }

@@ -25,6 +25,12 @@ void kh_trace_note(kheap_t *heap, const void *from, const void *to, size_t size)
 static void end_line(kh_text_t *text)
 {
     kh_print(text, " #%x\n", (unsigned)(text->sum & 0xffff));
+    text->sum = 0;
+}
+
+static void print_loss(kh_text_t *text, uint32_t reported, uint32_t lost)
+{
+    kh_print(text, "%zu lost %zu", (size_t)reported + 1, (size_t)lost);
 }
 
 static void print_record(kh_text_t *text, const kh_trace_record_t *record)
@@ -50,7 +56,7 @@ static bool compose(kh_trace_t *trace, kh_text_t *text)
     }
     kh_text_start(text, "kt| ", trace->write, trace->context);
     if (lost) {
-        kh_print(text, "%zu lost %zu", (size_t)(trace->reported + 1), (size_t)lost);
+        print_loss(text, trace->reported, lost);
         trace->reported += lost;
         return true;
     }
@@ -86,14 +92,20 @@ static void stop(kheap_t *heap)
     kh_trace_flush(heap);
     kh_lock_t lock = kh_lock(heap);
     kh_text_start(&text, "kt| ", trace->write, trace->context);
-    size_t records = trace->numbered;
+    uint32_t records = trace->numbered;
+    uint32_t reported = trace->reported;
     trace->write = NULL;
     trace->written = trace->queued = trace->numbered = trace->reported = 0;
     kh_unlock(heap, lock);
-    if (text.write) {
-        kh_print(&text, "end %zu", records);
+    if (!text.write) {
+        return;
+    }
+    if (reported != records) {
+        print_loss(&text, reported, records - reported);
         end_line(&text);
     }
+    kh_print(&text, "end %zu", (size_t)records);
+    end_line(&text);
 }
 
 void kheap_trace(kheap_t *heap, kheap_write_fn write, void *context)

@@ -2,7 +2,7 @@
 
 #include "internal/report.h"
 
-#define RESERVED_SLOTS_IN_A_PART 32U
+#define RESERVED_SLOTS_IN_A_PART 16U
 
 /* ---- Reading a block. Nothing is read that was not first found to be inside the region. ------ */
 
@@ -15,14 +15,10 @@ static void describe(kh_item_t *item, kh_item_kind_t kind, kh_block_t *block, ui
     item->slots = (char *)block;
     item->slot_size = item->stride = size - KH_TAG_SIZE;
     item->count = 1;
-    item->used[0] = kind == KH_USED_BLOCK;
-    item->used[1] = 0;
-}
-
-static void add_slot(kh_item_t *item, bool used)
-{
-    item->used[item->count / 32] |= (uint32_t)used << item->count % 32;
-    item->count++;
+    kh_clear_slot_bits(&item->used);
+    item->used.bytes[0] = kind == KH_USED_BLOCK;
+    item->first_bit = 0;
+    item->bits_apart = 1;
 }
 
 static kheap_error_t read_slab(kh_item_t *item, kh_block_t *block, uint32_t size)
@@ -35,12 +31,11 @@ static kheap_error_t read_slab(kh_item_t *item, kh_block_t *block, uint32_t size
     describe(item, KH_SLAB, block, size);
     item->slots = kh_slot_at(slab, KH_FIRST_SLOT);
     item->slot_size = step * KH_ALIGN;
-    item->stride = kh_slot_after(0, step) * KH_ALIGN;
-    item->count = 0;
-    for (uint32_t index = KH_FIRST_SLOT; kh_slot_fits(index, step);
-         index = kh_slot_after(index, step)) {
-        add_slot(item, kh_slot_is_live(slab, index));
-    }
+    item->first_bit = KH_FIRST_SLOT;
+    item->bits_apart = kh_slot_after(0, step);
+    item->stride = item->bits_apart * KH_ALIGN;
+    item->count = kh_slot_count(step);
+    kh_copy_slot_bits(&item->used, &slab->live);
     return KHEAP_OK;
 }
 
@@ -63,9 +58,11 @@ static kheap_error_t read_reserved_part(kh_walk_t *walk, kh_block_t *block, uint
     item->slots = kh_reserved_slot(pool, is_last ? 0 : first);
     item->slot_size = pool->slot_size;
     item->stride = pool->stride;
-    item->count = 0;
-    while (item->count < RESERVED_SLOTS_IN_A_PART && first + item->count < pool->count) {
-        add_slot(item, pool->links[first + item->count] == KH_LINK_TAKEN);
+    item->count = is_last ? 0 : (uint32_t)kh_min(pool->count - first, RESERVED_SLOTS_IN_A_PART);
+    for (uint32_t number = 0; number < item->count; number++) {
+        if (pool->links[first + number] == KH_LINK_TAKEN) {
+            kh_flip_slot_bit(&item->used, number);
+        }
     }
     return KHEAP_OK;
 }
@@ -106,6 +103,21 @@ static kheap_error_t read_block(kh_walk_t *walk, kh_block_t *block)
 
 /* ---- Stepping -------------------------------------------------------------------------------- */
 
+/* A walk that stood inside what has become one block goes on behind it. */
+static void move_cursors(kh_cursor_t *cursor, kh_block_t *block, uint32_t size)
+{
+    for (; cursor; cursor = cursor->next) {
+        cursor->merges++;
+        uintptr_t offset = (uintptr_t)cursor->block - (uintptr_t)block;
+        if (offset >= size || !(offset | cursor->entered)) {
+            continue;
+        }
+        cursor->skipped += size - (uint32_t)offset;
+        cursor->block = kh_after(block, size);
+        cursor->entered = 0;
+    }
+}
+
 bool kh_walk_passes(kh_walk_t *walk, kheap_error_t damage, const void *address)
 {
     if (damage && !walk->fault.kind) {
@@ -119,7 +131,9 @@ static bool step(kh_walk_t *walk)
     kh_cursor_t *cursor = &walk->cursor;
     kh_block_t *block = cursor->block;
     if (cursor->skipped) {
+        bool was_partly_shown = walk->item.kind == KH_RESERVED && !walk->item.size;
         describe(&walk->item, KH_FREE_BLOCK, kh_before(block, cursor->skipped), cursor->skipped);
+        walk->item.count = !was_partly_shown;
         cursor->skipped = 0;
         return true;
     }
@@ -149,7 +163,7 @@ bool kh_walk_next(kh_walk_t *walk)
 
 static bool enter(kh_walk_t *walk, kh_region_t *region)
 {
-    bool sealed = region->seal == kh_region_seal(region) && kh_region_tables_are_placed(region);
+    bool sealed = region->seal == kh_region_seal(region);
     if (!kh_walk_passes(walk, kh_unless(sealed, KHEAP_BAD_CONTROL), region)) {
         return false;
     }
@@ -184,6 +198,7 @@ bool kh_walk_next_anywhere(kh_walk_t *walk)
 void kh_walk_start(kh_walk_t *walk, kheap_t *heap, kh_inspect_fn inspect)
 {
     kh_fill(walk, 0, sizeof *walk);
+    walk->cursor.move_all = move_cursors;
     walk->heap = heap;
     walk->inspect = inspect;
     kh_lock_t lock = kh_lock(heap);

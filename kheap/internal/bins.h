@@ -29,7 +29,7 @@ KH_INLINE void kh_bins_insert(kh_region_t *region, kh_block_t *block, uint32_t s
 KH_INLINE void kh_bins_remove(kh_region_t *region, const kh_block_t *block)
 {
     const kh_link_t *tail = kh_list_remove(block);
-    if (tail && tail < region->bins_end) {
+    if (tail && tail < region->bins + KH_BIN_COUNT) {
         region->bitmap &= ~(1U << (tail - region->bins));
     }
 }
@@ -42,37 +42,32 @@ KH_INLINE kh_block_t *kh_bins_first(const kh_region_t *region, uint32_t bin)
     return block;
 }
 
-KH_INLINE kh_block_t *kh_bins_first_above(kh_region_t *region, uint32_t bin, uint32_t size)
+/* The first block that fits among the first few of a list. */
+KH_INLINE kh_block_t *kh_bins_probe(kh_region_t *region, kh_block_t *block, uint32_t size)
 {
-    if (!(region->bitmap >> bin >> 1)) {
-        return NULL;
-    }
-    kh_block_t *block = kh_bins_first(region, bin + 1);
-    if (KH_DISTRUSTS(region, block, kh_unless(kh_tag(block) >= size, KHEAP_BAD_TAG))) {
-        return NULL;
-    }
-    return block;
-}
-
-/* Blocks in the request's own bin may be too small, so only the first few are tried. Any block of
- * a higher bin fits. */
-KH_INLINE kh_block_t *kh_bins_find(kh_region_t *region, uint32_t size)
-{
-    uint32_t bin = kh_bin_of(size);
-    if (!(region->bitmap >> bin)) {
-        return NULL;
-    }
-    kh_block_t *block = kh_bins_first(region, bin);
     for (uint32_t probes = KH_PROBES; !KH_LIKELY(kh_tag(block) >= size);) {
         if (KH_DISTRUSTS(region, block, kh_test_next(region, block))) {
             return NULL;
         }
         block = kh_follow(&block->next);
         if (!block || !--probes) {
-            return kh_bins_first_above(region, bin, size);
+            return NULL;
         }
     }
     return block;
+}
+
+/* Blocks in the request's own bin may be too small. Any block of a higher bin fits, so the loop
+ * runs at most twice. */
+KH_INLINE kh_block_t *kh_bins_find(kh_region_t *region, uint32_t size)
+{
+    for (uint32_t bin = kh_bin_of(size); region->bitmap >> bin; bin++) {
+        kh_block_t *block = kh_bins_probe(region, kh_bins_first(region, bin), size);
+        if (KH_LIKELY(block)) {
+            return block;
+        }
+    }
+    return NULL;
 }
 
 /* Takes a free block out of wherever it waits. */

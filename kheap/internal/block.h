@@ -18,7 +18,7 @@ typedef kh_node_t kh_block_t;
 #define KH_ALIGN_LOG2 (_Alignof(max_align_t) > 8 || sizeof(void *) > 4 ? 4U : 3U)
 #define KH_ALIGN      (1U << KH_ALIGN_LOG2) /* also called a granule */
 #define KH_TAG_SIZE   4U
-#define KH_MIN_BLOCK  (sizeof(void *) > 4 ? 32U : 16U)
+#define KH_MIN_BLOCK  (2 * KH_ALIGN)
 
 #define KH_TAG_AFTER_FREE 0x00000001U /* the block before this one is free, and has a footer */
 #define KH_TAG_RESERVED   0x00000002U /* the block holds a reserved pool */

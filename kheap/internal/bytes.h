@@ -4,17 +4,11 @@
 
 #include "compiler.h"
 
-/* `memory` is aligned for a uint32_t. */
+/* The address and the length are multiples of 4. */
 void kh_fill(void *memory, uint8_t value, size_t length);
 
 /* Zeroes a block, if it is not NULL, and gives it. */
-KH_INLINE void *kh_zeroed(void *block, size_t length)
-{
-    if (block) {
-        kh_fill(block, 0, length);
-    }
-    return block;
-}
+void *kh_zeroed(void *block, size_t length);
 
 /* Copies upward, so the ranges may overlap if `to` is the lower. Both are aligned as blocks are.
  * The length is rounded up to a multiple of 4, which every block's usable size is. */

@@ -6,11 +6,9 @@
 
 /* A step of a hot path. When size is what counts, the compiler decides. */
 #if defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
-#define KH_FOR_SPEED true
-#define KH_INLINE    static inline __attribute__((always_inline))
+#define KH_INLINE static inline __attribute__((always_inline))
 #else
-#define KH_FOR_SPEED false
-#define KH_INLINE    static inline
+#define KH_INLINE static inline
 #endif
 
 #define KH_NOINLINE __attribute__((noinline))
@@ -80,11 +78,16 @@ KH_INLINE bool kh_is_power_of_two(size_t value)
     return value && !(value & (value - 1));
 }
 
-/* A product that overflows gives SIZE_MAX, which no request can have. */
+/* A product that overflows gives SIZE_MAX, which no request can have. It goes by halves, because
+ * the builtin calls a helper on some processors. */
 KH_INLINE size_t kh_product(size_t a, size_t b)
 {
-    size_t product;
-    return __builtin_mul_overflow(a, b, &product) ? SIZE_MAX : product;
+    const uint32_t half = sizeof a * 4;
+    size_t small = kh_min(a, b);
+    size_t large = kh_max(a, b);
+    size_t low = large & SIZE_MAX >> half;
+    size_t high_part = (large >> half) * small + (low * small >> half);
+    return small >> half || high_part >> half ? SIZE_MAX : a * b;
 }
 
 /* `unit` is a power of two in these two. */

@@ -86,7 +86,7 @@ void kh_guard_view(kheap_t *heap, kheap_block_t *block, kheap_fault_t *facts);
 #define kh_trace_flush(heap)                    ((void)0)
 #define kh_guard_slot(heap, slot, size, caller) ((void)(size), (slot))
 #define kh_unguard_slot(heap, pointer, caller)  true
-#define kh_guard_view(heap, block, facts)       ((void)0)
+#define kh_guard_view(heap, block, facts)       ((void)(block))
 
 #endif
 

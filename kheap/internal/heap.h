@@ -29,9 +29,10 @@ KH_INLINE kh_region_t *kh_region_of(kheap_t *heap, const void *pointer)
     while (!KH_LIKELY(kh_region_holds(region, pointer))) {
         region = region->next;
         if (!region) {
-            break;
+            return NULL;
         }
     }
+    KH_ASSUME(region);
     return region;
 }
 

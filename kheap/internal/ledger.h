@@ -7,6 +7,8 @@
 /* Where a walk stands while it does not hold the lock. Merging moves it to a block that exists. */
 typedef struct kh_cursor {
     struct kh_cursor *next;
+    /* Told of each merge. Through a pointer, it costs no flash in firmware that never walks. */
+    void (*move_all)(struct kh_cursor *first, kh_block_t *block, uint32_t size);
     kh_block_t *block; /* the next one to visit */
     uint32_t entered;  /* how many steps into that block's reserved pool */
     uint32_t skipped;  /* bytes before `block` that were merged before their visit */
@@ -39,16 +41,22 @@ KH_INLINE void kh_add_capacity(kh_ledger_t *ledger, uint32_t bytes)
     ledger->capacity += bytes;
 }
 
-KH_INLINE void kh_charge(kh_ledger_t *ledger, uint32_t bytes, uint32_t blocks)
+KH_INLINE void kh_charge(kh_ledger_t *ledger, uint32_t bytes)
 {
     ledger->headroom -= (int32_t)bytes;
-    ledger->blocks += blocks;
+    ledger->blocks++;
 }
 
 KH_INLINE void kh_refund(kh_ledger_t *ledger, uint32_t bytes)
 {
     ledger->headroom += (int32_t)bytes;
     ledger->blocks--;
+}
+
+/* A used block has changed its size. */
+KH_INLINE void kh_recharge(kh_ledger_t *ledger, uint32_t old_bytes, uint32_t bytes)
+{
+    ledger->headroom += (int32_t)old_bytes - (int32_t)bytes;
 }
 
 KH_INLINE void kh_restart_peak(kh_ledger_t *ledger)

@@ -25,4 +25,21 @@ typedef uintptr_t kh_lock_t;
 
 #endif
 
+/* A heap's address may be read without the lock, by another core, which must then see the heap
+ * whole. These use fences, because for a Cortex-M0 Clang turns an atomic load into a call. */
+KH_INLINE void kh_publish(kheap_t *volatile *place, kheap_t *heap)
+{
+    __atomic_thread_fence(__ATOMIC_RELEASE);
+    *place = heap;
+}
+
+KH_INLINE kheap_t *kh_published(kheap_t *const volatile *place)
+{
+    kheap_t *heap = *place;
+    if (KHEAP_LOCK == KHEAP_LOCK_USER) {
+        __atomic_thread_fence(__ATOMIC_ACQUIRE);
+    }
+    return heap;
+}
+
 #endif

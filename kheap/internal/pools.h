@@ -8,46 +8,45 @@
 
 #if KHEAP_POOLS
 
-/* Gives a slot for 1 to KH_MAX_SLOT bytes. A pool that has none gets a slab, if that is wise. */
-void *kh_pools_alloc(kh_region_t *region, size_t size);
+/* Gives a pool that cannot serve `size` a slab, if that is wise, and then gives its first slot. */
+void *kh_pools_refill(kh_region_t *region, size_t size);
 
-/* For a request that no free block fits: a block made with the idle slab, or a larger slot. */
-void *kh_pools_last_resort(kh_region_t *region, size_t size, uint32_t block_size);
+/* Gives a block that is made with the idle slab, if that can make one so large. */
+void *kh_pools_reclaim(kh_region_t *region, uint32_t block_size);
 
-/* Keeps the slab that this slot has left empty, and releases the one that was kept before it. */
-void kh_pools_keep_idle(kh_region_t *region, void *slot, uint32_t index);
+/* Keeps an empty slab, or none, and releases the one that was kept before. Gives whether it did. */
+bool kh_pools_replace_idle(kh_region_t *region, kh_slab_t *slab);
 
-/* Gives whether there was an idle slab. */
-bool kh_pools_release_idle(kh_region_t *region);
+KH_INLINE bool kh_pools_release_idle(kh_region_t *region)
+{
+    return kh_pools_replace_idle(region, NULL);
+}
 
-/* The size of the block that the idle slab could make, and of the largest free slot; or 0. */
+/* The size of the block that the idle slab could make, or 0. */
 uint32_t kh_pools_reclaimable(const kh_region_t *region);
-uint32_t kh_pools_largest_slot(const kh_region_t *region);
 
 /* The links of a slab that has a free slot. */
 kheap_error_t kh_test_open_slab(const kh_region_t *region, const kh_slab_t *slab);
 
-/* The map has an entry for each page and a spare one, in whole words. */
-KH_INLINE size_t kh_pools_map_size(size_t region_bytes)
+/* The map has an entry for each page, and a spare one. */
+KH_INLINE size_t kh_slab_map_size(size_t region_size)
 {
-    return kh_round_up(region_bytes / KH_SLAB_SIZE + 2, sizeof(uint32_t));
+    return region_size / KH_SLAB_SIZE + 2;
 }
 
-KH_INLINE void kh_pools_format(kh_region_t *region, uint8_t *map, size_t region_bytes)
-{
-    kh_fill(map, (uint8_t)KH_NO_SLAB, kh_pools_map_size(region_bytes));
-    region->slab_map = (int8_t *)map;
-}
-
-KH_INLINE bool kh_pools_map_is_at(const kh_region_t *region, const uint8_t *map)
-{
-    return region->slab_map == (const int8_t *)map;
-}
-
-/* Whether a pointer that the region holds is in a slab, and its index there. */
+/* Whether a pointer that the region holds is in a slab, and its index there. That slab starts in
+ * the same page or the next deeper one. */
 KH_INLINE bool kh_in_slab(const kh_region_t *region, const void *pointer, uint32_t *index)
 {
-    return kh_map_find(region->slab_map, (uintptr_t)region->top - (uintptr_t)pointer, index);
+    uintptr_t below_top = (uintptr_t)region->top - (uintptr_t)pointer;
+    const kh_map_pair_t *page = kh_map_page(region, below_top / KH_SLAB_SIZE);
+    int depth = (int)(below_top / KH_ALIGN % KH_SLAB_GRANULES);
+    *index = (uint32_t)(page[-1].own - depth);
+    if (KH_LIKELY(page[-1].own - depth >= 0)) {
+        return true;
+    }
+    *index = (uint32_t)(page[-1].deeper - depth) + KH_SLAB_GRANULES;
+    return *index < KH_SLAB_GRANULES;
 }
 
 KH_INLINE bool kh_is_slab(const kh_region_t *region, const void *pointer)
@@ -63,6 +62,16 @@ KH_INLINE kh_slab_t *kh_first_slab(const kh_region_t *region, uint32_t step)
     return (kh_slab_t *)region->pools[step - 1];
 }
 
+/* The size of the largest free slot, or 0. */
+KH_INLINE uint32_t kh_pools_largest_slot(const kh_region_t *region)
+{
+    uint32_t step = KH_POOL_COUNT;
+    while (step && !kh_first_slab(region, step)) {
+        step--;
+    }
+    return step * KH_ALIGN;
+}
+
 KH_INLINE kheap_error_t kh_test_first_free(const kh_slab_t *slab, uint32_t step)
 {
     uint32_t index = slab->first_free;
@@ -70,11 +79,9 @@ KH_INLINE kheap_error_t kh_test_first_free(const kh_slab_t *slab, uint32_t step)
                      KHEAP_BAD_POOL);
 }
 
+/* `size` is from 1 to KH_MAX_SLOT. */
 KH_INLINE bool kh_pools_can_serve(kh_region_t *region, size_t size)
 {
-    if (size - 1 >= KH_MAX_SLOT) {
-        return false;
-    }
     const kh_slab_t *slab = kh_first_slab(region, kh_step_for(size));
     return slab && !KH_DISTRUSTS(region, slab, kh_test_first_free(slab, kh_step_for(size)));
 }
@@ -94,8 +101,8 @@ KH_INLINE void *kh_pools_take(kh_region_t *region, size_t size)
 {
     kh_slab_t *slab = kh_first_slab(region, kh_step_for(size));
     uint32_t index = slab->first_free;
+    kh_flip_slot_bit(&slab->live, index);
     void *slot = kh_slot_at(slab, index);
-    kh_flip_slot(slab, index);
     uint8_t next = kh_slot_link(slot);
     slab->first_free = next;
     if (!next) {
@@ -112,6 +119,17 @@ KH_INLINE bool kh_slot_is_taken(kh_region_t *region, const void *slot, uint32_t 
     return KH_LIKELY(kh_slot_is_live(slab, index)) &&
            !KH_DISTRUSTS(region, slab,
                          kh_unless(kh_slot_is_possible(index, slab->step), KHEAP_BAD_POOL));
+}
+
+KH_INLINE bool kh_is_inside_taken_slot(const void *pointer, uint32_t index)
+{
+    const kh_slab_t *slab = kh_slab_of(pointer, index);
+    for (uint32_t start = index; start && index - start < slab->step; start--) {
+        if (kh_slot_is_live(slab, start)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 KH_INLINE size_t kh_slot_size(const void *slot, uint32_t index)
@@ -137,15 +155,15 @@ KH_INLINE void kh_slab_reopen(kh_region_t *region, kh_slab_t *slab)
 KH_INLINE void kh_pools_give(kh_region_t *region, void *slot, uint32_t index)
 {
     kh_slab_t *slab = kh_slab_of(slot, index);
-    kh_flip_slot(slab, index);
+    kh_flip_slot_bit(&slab->live, index);
     uint8_t next = slab->first_free;
     slab->first_free = (uint8_t)index;
     kh_set_slot_link(slot, next);
     KH_POISON(slot, kh_slot_size(slot, index));
     if (!next) {
         kh_slab_reopen(region, slab);
-    } else if (kh_slab_is_empty(slab)) {
-        kh_pools_keep_idle(region, slot, index);
+    } else if (kh_slab_is_empty(slab) && slab != region->idle) {
+        kh_pools_replace_idle(region, slab);
     }
 }
 

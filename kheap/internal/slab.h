@@ -54,6 +54,17 @@ KH_INLINE uint32_t kh_step_for(size_t size)
     return (uint32_t)(size - 1) / KH_ALIGN + 1;
 }
 
+/* From a table, because some processors cannot divide. */
+KH_INLINE uint32_t kh_slot_count(uint32_t step)
+{
+#define KH_SLOTS(n) ((KH_SLAB_GRANULES - 1 - KH_FIRST_SLOT + KH_SLOT_GAP) / ((n) + KH_SLOT_GAP))
+    static const uint8_t counts[] = {KH_SLOTS(1), KH_SLOTS(2), KH_SLOTS(3), KH_SLOTS(4),
+                                     KH_SLOTS(5), KH_SLOTS(6), KH_SLOTS(7), KH_SLOTS(8),
+                                     KH_SLOTS(9), KH_SLOTS(10)};
+    _Static_assert(sizeof counts >= KH_POOL_COUNT, "each pool needs a count");
+    return counts[step - 1];
+}
+
 KH_INLINE bool kh_step_is_possible(uint32_t step)
 {
     return step - 1 < KH_POOL_COUNT;
@@ -95,14 +106,25 @@ KH_INLINE void kh_clear_slot_bits(kh_slot_bits_t *bits)
     bits->words[KH_LAST_WORD] = 0;
 }
 
-KH_INLINE bool kh_slot_is_live(const kh_slab_t *slab, uint32_t index)
+KH_INLINE bool kh_has_slot_bit(const kh_slot_bits_t *bits, uint32_t index)
 {
-    return slab->live.bytes[index / 8] & kh_slot_bit(index);
+    return bits->bytes[index / 8] & kh_slot_bit(index);
 }
 
-KH_INLINE void kh_flip_slot(kh_slab_t *slab, uint32_t index)
+KH_INLINE void kh_flip_slot_bit(kh_slot_bits_t *bits, uint32_t index)
 {
-    slab->live.bytes[index / 8] ^= (uint8_t)kh_slot_bit(index);
+    bits->bytes[index / 8] ^= (uint8_t)kh_slot_bit(index);
+}
+
+KH_INLINE void kh_copy_slot_bits(kh_slot_bits_t *to, const kh_slot_bits_t *from)
+{
+    to->words[0] = from->words[0];
+    to->words[KH_LAST_WORD] = from->words[KH_LAST_WORD];
+}
+
+KH_INLINE bool kh_slot_is_live(const kh_slab_t *slab, uint32_t index)
+{
+    return kh_has_slot_bit(&slab->live, index);
 }
 
 KH_INLINE bool kh_slab_is_empty(const kh_slab_t *slab)
@@ -126,23 +148,21 @@ KH_INLINE int8_t kh_map_entry_for(uintptr_t depth)
     return (int8_t)(depth % KH_SLAB_GRANULES);
 }
 
-KH_INLINE int8_t *kh_map_entry(int8_t *map, uintptr_t depth)
+/* The entries of a page and of the next deeper one. */
+typedef struct KH_MAY_ALIAS {
+    int8_t deeper;
+    int8_t own;
+} kh_map_pair_t;
+
+/* A page's pair ends here. */
+KH_INLINE const kh_map_pair_t *kh_map_page(const kh_region_t *region, uintptr_t page)
 {
-    return &map[depth / KH_SLAB_GRANULES];
+    return (const kh_map_pair_t *)((const char *)region - page);
 }
 
-/* Whether the granule that is `bytes` below the region's top is in a slab, and its index there. The
- * slab starts in the same page or the next deeper one, so the map ends with a spare entry. */
-KH_INLINE bool kh_map_find(const int8_t *map, uintptr_t bytes, uint32_t *index)
+KH_INLINE int8_t *kh_map_entry(const kh_region_t *region, uintptr_t page)
 {
-    uintptr_t page = bytes / KH_SLAB_SIZE;
-    int own = (int)(bytes / KH_ALIGN % KH_SLAB_GRANULES);
-    *index = (uint32_t)(map[page] - own);
-    if (KH_LIKELY(map[page] - own >= 0)) {
-        return true;
-    }
-    *index = (uint32_t)((map + 1)[page] - own) + KH_SLAB_GRANULES;
-    return *index < KH_SLAB_GRANULES;
+    return (int8_t *)region - page - 1;
 }
 
 #endif

@@ -11,13 +11,10 @@ kh_block_t *kh_tags_alloc(kh_region_t *region, uint32_t size, uint32_t kind);
 /* Frees a used block, and makes what it merges into the recent block. */
 void kh_tags_release(kh_region_t *region, kh_block_t *block, uint32_t size);
 
-/* Grows a used block to at least `size` over its free neighbours, the one before it only if need
- * be and `backward` allows. Gives its start, or NULL if there is too little. No bytes move, and a
- * kh_tags_trim must follow. */
-kh_block_t *kh_tags_grow(kh_region_t *region, kh_block_t *block, uint32_t size, bool backward);
-
-/* Frees what a used block has beyond `size`, if that is enough for a block. */
-void kh_tags_trim(kh_region_t *region, kh_block_t *block, uint32_t size);
+/* Joins a used block with the free one after it, if any, and with the `before` bytes of the free
+ * one in front, if that is not 0. The first `size` bytes of the whole stay used, and the rest is
+ * freed. Gives their start, or NULL if there are too few. */
+kh_block_t *kh_tags_recut(kh_region_t *region, kh_block_t *block, uint32_t size, uint32_t before);
 
 /* Makes two used blocks of one, and gives the second. */
 KH_INLINE kh_block_t *kh_tags_part(kh_region_t *region, kh_block_t *block, uint32_t size)

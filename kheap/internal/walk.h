@@ -32,7 +32,9 @@ typedef struct {
     uint32_t slot_size;
     uint32_t stride;
     uint32_t count;
-    uint32_t used[2];     /* a bit for each */
+    kh_slot_bits_t used; /* which slots are; see kh_item_is_used */
+    uint32_t first_bit;
+    uint32_t bits_apart;
     kh_pool_facts_t pool; /* the whole of a reserved one */
 } kh_item_t;
 
@@ -75,7 +77,7 @@ KH_INLINE uint32_t kh_walk_stamp(const kh_walk_t *walk)
 
 KH_INLINE bool kh_item_is_used(const kh_item_t *item, uint32_t number)
 {
-    return item->used[number / 32] >> number % 32 & 1;
+    return kh_has_slot_bit(&item->used, item->first_bit + number * item->bits_apart);
 }
 
 #endif

@@ -58,7 +58,7 @@ extern char __kheap_start[] __attribute__((weak));
 extern char __kheap_end[] __attribute__((weak));
 #pragma weak kheap_libc_port
 
-PRIVILEGED_DATA static kheap_t *kh_freertos_heap;
+PRIVILEGED_DATA static kheap_t *volatile kh_freertos_heap;
 PRIVILEGED_DATA static size_t allocations;
 PRIVILEGED_DATA static size_t frees;
 
@@ -110,7 +110,7 @@ static const kheap_hooks_t default_hooks = {.on_error = assert_no_damage};
 
 static kheap_t *started_heap(void)
 {
-    return __atomic_load_n(&kh_freertos_heap, __ATOMIC_ACQUIRE);
+    return kh_published(&kh_freertos_heap);
 }
 
 /* Gives whether this call made the heap. */
@@ -119,7 +119,7 @@ static bool start_with(void *memory, size_t size)
     kh_lock_t lock = kh_lock(NULL);
     kheap_t *heap = kh_freertos_heap ? NULL : kheap_init(memory, size);
     if (heap) {
-        __atomic_store_n(&kh_freertos_heap, heap, __ATOMIC_RELEASE);
+        kh_publish(&kh_freertos_heap, heap);
     }
     kh_unlock(NULL, lock);
     if (heap) {
@@ -253,7 +253,7 @@ KH_ENTRY void *pvPortCalloc(size_t count, size_t size)
 static void clear(void *pointer, size_t size)
 {
     resume_if(SCHEDULER_GUARDS_HEAP);
-    kh_fill(pointer, 0, size);
+    kh_zeroed(pointer, size);
     suspend_if(SCHEDULER_GUARDS_HEAP);
 }
 

@@ -141,7 +141,7 @@ static void flip_reserved_pool(kh_block_t *block)
 
 static void flip_bins(kh_region_t *region)
 {
-    flip_each_bit(region->bins, kh_bin_count(region) * sizeof(kh_link_t));
+    FLIP(region->bins);
     FLIP(region->bitmap);
     FLIP(region->recent);
     FLIP(region->recent_size);
@@ -149,7 +149,9 @@ static void flip_bins(kh_region_t *region)
 
 static void flip_pools(kh_region_t *region)
 {
-    flip_each_bit(region->slab_map, kh_pools_map_size(kh_region_size(region)));
+    const size_t map_size = kh_slab_map_size(region->size);
+
+    flip_each_bit(kh_before(region, map_size), map_size);
     FLIP(region->pools);
     FLIP(region->idle);
     FLIP(region->demand);
@@ -159,9 +161,7 @@ static void flip_layout(kh_region_t *region)
 {
     FLIP(region->top);
     FLIP(region->granules);
-    FLIP(region->slab_map);
-    FLIP(region->bins);
-    FLIP(region->bins_end);
+    FLIP(region->size);
     FLIP(region->ledger);
     FLIP(region->next);
     FLIP(region->seal);
