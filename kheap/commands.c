@@ -52,13 +52,14 @@ static void run_leaks(const kheap_console_t *console, kh_text_t *text)
 
 #else
 
-static void run_mark(const kheap_console_t *console, kh_text_t *text)
+static void ask_for_debug(const kheap_console_t *console, kh_text_t *text)
 {
     (void)console;
     kh_print(text, "mark and leaks need a build with KHEAP_DEBUG=1\n");
 }
 
-#define run_leaks run_mark
+#define run_mark  ask_for_debug
+#define run_leaks ask_for_debug
 
 #endif
 

@@ -195,7 +195,7 @@ static size_t fragmentation(const kheap_stats_t *stats)
 {
     size_t free = stats->free_bytes;
     size_t apart = free - kh_min(stats->largest_free, free);
-    for (; free > SIZE_MAX / 100; free /= 2) {
+    for (; free > UINT32_MAX / 100; free /= 2) {
         apart /= 2;
     }
     return free ? kh_divide(apart * 100, free) : 0;

@@ -17,7 +17,8 @@ image = $(strip $(call check_config,$(3)) \
 LIBRARY_SOURCES := $(sort $(wildcard kheap/*.c))
 INCLUDES := -Ikheap -Iboot -Itests/runner
 WARNINGS := -Wall -Wextra -Werror
-COMMON_FLAGS := -O2 -g -ffunction-sections -fdata-sections $(WARNINGS)
+OPTIMIZE := -O2
+COMMON_FLAGS := $(OPTIMIZE) -g -ffunction-sections -fdata-sections $(WARNINGS)
 
 # V=1 shows the commands.
 Q := $(if $(V),,@)

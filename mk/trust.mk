@@ -20,6 +20,10 @@ $(eval $(call trust_image,soak,soak.c))
 TEST_CHECKS += $(call tap_check,trust,host,bare) $(call tap_check,hardening,host,hardened)
 TEST_CHECKS += $(call tap_check,soak,$(MAIN_BOARD),default)
 
+asan-bugs.sources := tests/trust/asan_bugs.c
+TEST_CHECKS += $(foreach config,default debug,$(foreach program,$(call image,asan-bugs,host,$(config)), \
+    $(call check,host/$(config)/asan-bugs,$(program),tests/trust/asan_bugs.sh $(program))))
+
 DEPTH := 5
 $(eval $(call trust_image,exhaust,sequences.c,-DDEPTH=$(DEPTH)))
 $(eval $(call trust_image,flips,flips.c wreck.c,-DFLIPS_PER_DUMP=1))

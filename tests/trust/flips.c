@@ -68,8 +68,9 @@ static void flip_each_bit(const void *field, size_t size)
     }
 }
 
-#define FLIP(field) flip_each_bit(&(field), sizeof(field)) /* NOLINT(bugprone-sizeof-expression)   \
-                                                            */
+#define FLIP(field)                                                                                \
+    flip_each_bit(&(field), sizeof(field)) /* NOLINT(bugprone-sizeof-expression)                   \
+                                            */
 
 static void report(void)
 {

@@ -1,0 +1,93 @@
+/* Each kind of damage is found and named, and stops the calls that look inside. */
+#include "internal/guard.h"
+#include "internal/slab.h"
+#include "support.h"
+
+static HELPER void expect_damage(kheap_t *heap, kheap_error_t kind, const void *address)
+{
+    kheap_fault_t fault;
+
+    CHECK_EQ(kheap_find_damage(heap, &fault), kind);
+    CHECK_EQ(fault.address, address);
+    CHECK_EQ(kheap_check(heap), kind);
+}
+
+static HELPER kh_slab_t *slab_around(kheap_t *heap, char *first_slot)
+{
+    CHECK(block_at(heap, first_slot)->pooled);
+    return kh_slab_of(first_slot - KH_GUARD_FRONT, KH_FIRST_SLOT);
+}
+
+TEST(a_damaged_tag_is_named_with_its_block)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *blocks[3];
+
+    take_row(heap, blocks, 3, 256);
+    char *block = blocks[1] - KH_GUARD_FRONT;
+
+    poke(block - KH_TAG_SIZE, 0x40, KH_TAG_SIZE);
+    expect_damage(heap, KHEAP_BAD_TAG, block);
+}
+
+TEST(a_damaged_link_is_named_with_its_block)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *blocks[4];
+
+    take_row(heap, blocks, 4, 256);
+    give(heap, blocks[0]);
+    give(heap, blocks[2]);
+    poke(blocks[0] - KH_GUARD_FRONT, 0x40, sizeof(void *));
+    expect_damage(heap, KHEAP_BAD_LINK, blocks[0] - KH_GUARD_FRONT);
+}
+
+TEST(a_slab_that_calls_itself_full_too_early_is_damaged)
+{
+    NEEDS_POOLS();
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    kh_slab_t *slab = slab_around(heap, take_slot(heap, SMALL_SLOT));
+
+    /* The one slot in its free list goes back to being fresh. */
+    slab->first_fresh = slab->first_free;
+    slab->first_free = 0;
+    expect_damage(heap, KHEAP_BAD_POOL, slab);
+}
+
+TEST(a_free_list_of_slots_that_runs_in_a_circle_is_damaged)
+{
+    NEEDS_POOLS();
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    kh_slab_t *slab = slab_around(heap, take_slot(heap, SMALL_SLOT));
+
+    poke(kh_slot_at(slab, slab->first_free), slab->first_free, 1);
+    expect_damage(heap, KHEAP_BAD_POOL, slab);
+}
+
+#if KHEAP_DEBUG
+
+TEST(an_overrun_that_reaches_the_next_tag_still_names_its_block)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *blocks[2];
+    kheap_fault_t fault;
+
+    take_row(heap, blocks, 2, 256);
+    poke(blocks[0] + payload(256), 0x55, KH_GUARD_BYTES + KH_TAG_SIZE);
+    CHECK_EQ(kheap_find_damage(heap, &fault), KHEAP_OVERRUN);
+    CHECK_EQ(fault.block, blocks[0]);
+}
+
+TEST(a_block_whose_tag_was_hit_in_the_quarantine_is_reported_and_kept)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *block = take(heap, 200);
+    kheap_stats_t stats;
+
+    kheap_free(heap, block);
+    poke(block - KH_GUARD_FRONT - KH_TAG_SIZE, 0, KH_TAG_SIZE);
+    kheap_stats(heap, &stats);
+    expect_fault(KHEAP_BAD_TAG, block - KH_GUARD_FRONT);
+}
+
+#endif
