@@ -69,6 +69,13 @@ def ask_copy(
         return ask(elf, copy, addresses)
 
 
+def confirm(stack: list[Frame], symbol: str) -> list[Frame]:
+    """Of a static C++ function, the debug information has the bare name only."""
+    if symbol == "??" or stack[-1].function in (symbol, *re.findall(r"\w+", symbol)):
+        return stack
+    return [stack[0]._replace(function=symbol)]
+
+
 def locate(elf: Elf, addresses: list[int]) -> list[list[Frame]]:
     """For each address its frame, and those of the functions that it was inlined into.
 
@@ -83,7 +90,4 @@ def locate(elf: Elf, addresses: list[int]) -> list[list[Frame]]:
     zero, far = (set_address + bytes([byte] * elf.address_bytes) for byte in (0, 0xF0))
     stacks = ask_copy(elf, addresses, lines, zero, far)
     symbols = ask_copy(elf, addresses, elf.names, b".debug_", b".muted_")
-    return [
-        stack if name in (stack[-1].function, "??") else [stack[0]._replace(function=name)]
-        for stack, name in zip(stacks, (symbol[0].function for symbol in symbols))
-    ]
+    return [confirm(stack, symbol[0].function) for stack, symbol in zip(stacks, symbols)]
