@@ -2,10 +2,12 @@
  *
  * Rules that hold for every call:
  * - A block is aligned for max_align_t.
- * - "Bounded" means a worst case that depends on neither the heap's size nor its history; the
- *   figures are in docs/performance.md. KHEAP_ADDRESS_FIT and KHEAP_DEBUG give that bound up.
+ * - "Bounded" means a worst case that depends on neither the heap's size nor its history; it
+ *   grows with the number of regions. docs/performance.md has the figures. KHEAP_ADDRESS_FIT and
+ * KHEAP_DEBUG give that bound up.
  * - Misuse is refused: the call changes nothing, `errors` counts it, and on_error is told.
  * - Hooks, writers and visitors never run under the lock, and may use the heap. They must return.
+ *   (Without a KHEAP_LOCK, the ports take libc's or the kernel's lock around a whole call.)
  * - A `heap` argument must come from kheap_init or kheap_default, and must not be NULL. */
 #ifndef KHEAP_H
 #define KHEAP_H
@@ -97,7 +99,8 @@ void *kheap_realloc(kheap_t *heap, void *pointer, size_t size);
 
 /* As kheap_alloc and kheap_realloc, at an address that is a multiple of `alignment`. That must be
  * a power of two. A new block needs a free block of about `size` + `alignment` bytes, and gives
- * the surplus back. A block does not remember its alignment: kheap_realloc may lose it. */
+ * the surplus back. A block does not remember its alignment: kheap_realloc may lose it. The
+ * cost is as theirs. */
 void *kheap_aligned_alloc(kheap_t *heap, size_t alignment, size_t size);
 void *kheap_aligned_realloc(kheap_t *heap, void *pointer, size_t alignment, size_t size);
 
@@ -166,10 +169,10 @@ void kheap_print_fault(const kheap_fault_t *fault, kheap_write_fn write, void *c
 
 /* ---- Looking inside --------------------------------------------------------------------------
  * These calls cost O(blocks), and take the lock for one bounded step at a time. They change
- * nothing, except that under KHEAP_DEBUG stats, walks and dumps empty the quarantine.
- * If the heap is in use meanwhile they still end and report no false damage, but each part
- * is seen at its own moment. On a damaged heap they stop at the damage. While one runs, the heap
- * points into its stack frame, so do not delete the task that runs it. */
+ * nothing, except that under KHEAP_DEBUG stats, walks and dumps empty the quarantine. If the heap
+ * is in use meanwhile they still end and report no false damage, but each part is seen at its own
+ * moment. On a damaged heap they stop at the damage. While one runs, the heap points into its stack
+ * frame, so do not delete the task that runs it. */
 
 typedef struct {
     size_t total_bytes;    /* all regions: used_bytes + free_bytes + overhead_bytes */

@@ -160,9 +160,10 @@ KH_INLINE const kh_map_pair_t *kh_map_page(const kh_region_t *region, uintptr_t 
     return (const kh_map_pair_t *)((const char *)region - page);
 }
 
+/* As an integer, or GCC takes a write in front of the structure for an overflow. */
 KH_INLINE int8_t *kh_map_entry(const kh_region_t *region, uintptr_t page)
 {
-    return (int8_t *)region - page - 1;
+    return (int8_t *)((uintptr_t)region - page - 1);
 }
 
 #endif
