@@ -95,6 +95,16 @@ TEST(realloc_and_the_dump_report_an_overrun)
                       (void *)(block + 30), (void *)block));
 }
 
+TEST(an_overrun_that_reaches_the_next_tag_still_names_its_block)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *row[2];
+
+    take_row(heap, row, 2, 256);
+    poke(row[0], 'U', payload(256) + 20);
+    check_found(heap, KHEAP_OVERRUN, row[0] + payload(256), row[0], payload(256));
+}
+
 TEST(an_underrun_that_reaches_the_record_is_reported_without_made_up_details)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);

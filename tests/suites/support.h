@@ -6,7 +6,7 @@
 #include "test.h"
 
 #define ALIGNMENT    _Alignof(max_align_t)
-#define MIN_BLOCK    (4 * sizeof(void *))
+#define MIN_BLOCK    (2 * ALIGNMENT)
 #define POWER_OF_TWO (KHEAP_POLICY == KHEAP_POWER_OF_TWO)
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
