@@ -4,7 +4,7 @@
  * - A block is aligned for max_align_t.
  * - "Bounded" means a worst case that depends on neither the heap's size nor its history; it
  *   grows with the number of regions. docs/performance.md has the figures. KHEAP_ADDRESS_FIT and
- * KHEAP_DEBUG give that bound up.
+ *   KHEAP_DEBUG give that bound up.
  * - Misuse is refused: the call changes nothing, `errors` counts it, and on_error is told.
  * - Hooks, writers and visitors never run under the lock, and may use the heap. They must return.
  *   (Without a KHEAP_LOCK, the ports take libc's or the kernel's lock around a whole call.)
@@ -99,8 +99,8 @@ void *kheap_realloc(kheap_t *heap, void *pointer, size_t size);
 
 /* As kheap_alloc and kheap_realloc, at an address that is a multiple of `alignment`. That must be
  * a power of two. A new block needs a free block of about `size` + `alignment` bytes, and gives
- * the surplus back. A block does not remember its alignment: kheap_realloc may lose it. The
- * cost is as theirs. */
+ * the surplus back. A block does not remember its alignment: kheap_realloc may lose it. They
+ * cost as those two do. */
 void *kheap_aligned_alloc(kheap_t *heap, size_t alignment, size_t size);
 void *kheap_aligned_realloc(kheap_t *heap, void *pointer, size_t alignment, size_t size);
 

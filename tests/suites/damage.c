@@ -1,4 +1,5 @@
 /* Each kind of damage is found and named, and stops the calls that look inside. */
+#include "internal/bins.h"
 #include "internal/guard.h"
 #include "internal/slab.h"
 #include "support.h"
@@ -40,6 +41,21 @@ TEST(a_damaged_link_is_named_with_its_block)
     give(heap, blocks[2]);
     poke(blocks[0] - KH_GUARD_FRONT, 0x40, sizeof(void *));
     expect_damage(heap, KHEAP_BAD_LINK, blocks[0] - KH_GUARD_FRONT);
+}
+
+TEST(a_free_block_that_is_in_no_list_is_damage_even_if_its_links_agree)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *blocks[4];
+
+    take_row(heap, blocks, 4, 256);
+    give(heap, blocks[0]);
+    give(heap, blocks[2]);
+    kh_block_t *stray = kh_before(blocks[0], KH_GUARD_FRONT);
+
+    kh_bins_remove(&heap->first, stray);
+    kh_list_start(&stray->next, stray);
+    expect_damage(heap, KHEAP_BAD_LINK, heap);
 }
 
 TEST(a_slab_that_calls_itself_full_too_early_is_damaged)
