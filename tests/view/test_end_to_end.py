@@ -104,10 +104,11 @@ def test_text_from_the_elf_stays_text(planted, tmp_path):
     assert "&lt;script&gt;?[2J at" in page and "<script" not in page
 
 
-def test_an_elf_that_is_cut_off_is_refused(planted, tmp_path):
+def test_an_elf_that_is_cut_off_is_named_and_a_piped_log_is_still_shown(planted, tmp_path):
     os.truncate(shutil.copy(planted[1], tmp_path / "short.elf"), 3000)
     result = view(planted[0], tmp_path / "short.elf")
-    assert result.returncode == 2 and "is cut off or damaged" in result.stderr
+    assert result.returncode == 1 and "is cut off or damaged" in result.stderr
+    assert "double free at" in result.stdout
 
 
 def test_another_addr2line_can_be_named_and_a_missing_one_loses_nothing(planted):

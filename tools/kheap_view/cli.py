@@ -51,11 +51,11 @@ def load(path: Path) -> Log:
     return log
 
 
-def name_callers(elf: Elf | None, log: Log) -> Symbols:
-    """A log from a pipe cannot be read again, so it is shown even if addr2line fails."""
+def name_callers(elf: Path | None, log: Log) -> Symbols:
+    """A log from a pipe cannot be read again, so it is shown even if this fails."""
     symbols = Symbols()
     try:
-        symbols = look_up(elf, log.callers()) if elf else symbols
+        symbols = look_up(Elf(elf), log.callers()) if elf else symbols
     except (BadElf, OSError) as error:
         symbols.warnings.append(printable(str(error)))
     for warning in symbols.warnings:
@@ -63,10 +63,11 @@ def name_callers(elf: Elf | None, log: Log) -> Symbols:
     return symbols
 
 
-def run(log_path: Path, page: Path | None, elf_path: Path | None, trace: Path | None) -> int:
+def run(log_path: Path, page: Path | None, elf: Path | None, trace: Path | None) -> int:
     outputs = [path for path in (page, trace) if path]
-    files.check_outputs(outputs, [path for path in (log_path, elf_path) if path])
-    elf = Elf(elf_path) if elf_path else None
+    files.check_outputs(outputs, [path for path in (log_path, elf) if path])
+    if elf and log_path != STANDARD:  # in `make run | kheap-view -`, it is still being built
+        Elf(elf)  # refuses a wrong file before the long part
     log = load(log_path)
     symbols = name_callers(elf, log)
     if page:
