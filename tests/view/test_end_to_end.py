@@ -136,7 +136,8 @@ def test_a_trace_goes_from_the_target_to_the_benchmark(boot, make, tmp_path):
     assert calls.read_text() == "a 0 100\na 1 300\nr 0 2000\nr 1 200\nf 0\na 0 24\nf 1\nf 0\n"
     result = make("bench", f"TRACE={calls}", "CONFIG=debug", "BENCH_LIBCS=")  # the least to compile
     assert (result.returncode, result.stderr) == (0, "")
-    assert re.search(r"\b2,?300\b", result.stdout)  # the most bytes that are live at once
+    assert "8 calls, and a peak of 2300 live bytes" in result.stdout
+    assert int(re.search(r"needs a heap of (\d+) bytes", result.stdout)[1]) > 2300
 
 
 # ---- The gdb commands. gdb starts QEMU, and talks to its stub through a pipe --------------------
