@@ -1,0 +1,34 @@
+"""Running an image that counts instructions, and reading what meter_report wrote."""
+
+import shlex
+import subprocess
+from dataclasses import dataclass
+
+# By row, and then by column.
+Figures = dict[str, dict[str, int]]
+
+
+class RunError(Exception):
+    """Its text is meant for the user."""
+
+
+@dataclass
+class Emulator:
+    command: str
+    timeout: float
+
+    def run(self, image: str, *options: str) -> Figures:
+        command = [*shlex.split(self.command), "-icount", "shift=10,sleep=off", "-kernel", image]
+        try:
+            ended = subprocess.run([*command, *options], stdin=subprocess.DEVNULL, text=True,
+                                   capture_output=True, errors="replace", timeout=self.timeout)
+        except subprocess.TimeoutExpired:
+            raise RunError(f"no answer in {self.timeout:g} s; TIMEOUT= allows more") from None
+        lines = ended.stdout.splitlines()
+        if ended.returncode or not lines:
+            last = (lines or ended.stderr.splitlines() or ["QEMU printed nothing"])[-1]
+            raise RunError(last)
+        figures: Figures = {}
+        for row, column, value in (line.split("|") for line in lines):
+            figures.setdefault(row, {})[column] = int(value)
+        return figures

@@ -1,0 +1,64 @@
+/* Under `-icount shift=10` an instruction lasts 1024 ns, and the board's timer ticks every 40 ns.
+ * So two readings around a call give its exact length, whatever the host is doing. */
+#include "meter.h"
+
+#include "board.h"
+#include "print.h"
+
+typedef struct {
+    uint32_t control;
+    uint32_t value;
+    uint32_t reload;
+} cmsdk_timer_t;
+
+#define TIMER ((volatile cmsdk_timer_t *)0x40000000)
+
+#define INSTRUCTION_NS   1024U
+#define TICK_NS          40U
+#define OWN_INSTRUCTIONS 2U /* the branch to the function, and one of the readings */
+
+/* Enough to meet every phase of the timer against the instructions. */
+#define CALIBRATIONS 50
+
+void *meter_time(uintptr_t a, uintptr_t b, meter_function_t function, uint32_t *ticks);
+void meter_hundred_instructions(void);
+
+void *meter_call(meter_function_t function, uintptr_t a, uintptr_t b, uint32_t *instructions)
+{
+    uint32_t ticks;
+    void *result = meter_time(a, b, function, &ticks);
+    uint64_t nanoseconds = (uint64_t)ticks * TICK_NS + INSTRUCTION_NS / 2;
+    *instructions = (uint32_t)(nanoseconds / INSTRUCTION_NS) - OWN_INSTRUCTIONS;
+    return result;
+}
+
+void meter_start(void)
+{
+    TIMER->reload = UINT32_MAX;
+    TIMER->value = UINT32_MAX;
+    TIMER->control = 1;
+    for (int i = 0; i < CALIBRATIONS; i++) {
+        uint32_t instructions;
+        meter_call(meter_hundred_instructions, 0, 0, &instructions);
+        if (instructions != 100) {
+            meter_fail("the instruction counter is off");
+        }
+    }
+}
+
+void meter_report(const char *row, const char *column, uint64_t value)
+{
+    print_text(row);
+    print_text("|");
+    print_text(column);
+    print_text("|");
+    print_decimal(value);
+    print_text("\n");
+}
+
+void meter_fail(const char *reason)
+{
+    print_text(reason);
+    print_text("\n");
+    board_exit(1);
+}
