@@ -50,12 +50,14 @@ static uint32_t gap_before(const kh_block_t *block, size_t alignment, size_t off
 /* A block where there is room for one, since a slot does not show in kh_free_size. */
 static void *alloc_block_first(kheap_t *heap, size_t size)
 {
-    for (kh_region_t *region = &heap->first; region; region = region->next) {
+    kh_region_t *region = &heap->first;
+    do {
         kh_block_t *block = kh_tags_alloc(region, kh_block_size_for(size), 0);
         if (block) {
             return block;
         }
-    }
+        region = region->next;
+    } while (region);
     return kh_core_alloc(heap, size);
 }
 

@@ -256,8 +256,10 @@ kheap_error_t kheap_walk(kheap_t *heap, kheap_visit_fn visit, void *context)
     kh_walk_t walk;
     kh_quarantine_drain(heap);
     kh_walk_start(&walk, heap, NULL);
-    while (kh_walk_next_anywhere(&walk) && visit_item(&walk, visit, context)) {
-        continue;
+    while (kh_walk_next_anywhere(&walk)) {
+        if (!visit_item(&walk, visit, context)) {
+            break;
+        }
     }
     return kh_walk_end(&walk);
 }

@@ -18,7 +18,7 @@ LIBRARY_SOURCES := $(sort $(wildcard kheap/*.c))
 INCLUDES := -Ikheap -Iboot -Itests/runner
 WARNINGS := -Wall -Wextra -Werror
 OPTIMIZE := -O2
-COMMON_FLAGS := $(OPTIMIZE) -g -ffunction-sections -fdata-sections $(WARNINGS)
+COMMON_FLAGS := $(OPTIMIZE) -g -pipe -ffunction-sections -fdata-sections $(WARNINGS)
 
 # V=1 shows the commands.
 Q := $(if $(V),,@)

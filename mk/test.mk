@@ -3,7 +3,7 @@
 
 suites.sources := $(sort $(wildcard tests/suites/*.c)) $(MODEL_SOURCES) $(RUNNER_SOURCES)
 # The suites are compiled many times over, and their own speed matters little.
-suites.cflags := -O1
+suites.cflags := -Og
 suites.stack := $(RUNNER_STACK)
 suites.heap := $(RUNNER_HEAP)
 
@@ -15,6 +15,9 @@ host_check = $(call tap_check,suites,$(1),$(2),$(ONLY))
 pytest_check = $(call check,$(1:.py=),$(call need_module,pytest),$(PYTHON) -m pytest -q $(1))
 
 QEMU_BOARDS := $(or $(BOARD),$(BOARDS))
+
+# Defining these images is half of make's start-up, so the everyday goals skip it.
+ifneq ($(filter-out run debug program lib bench bench-images,$(MAKECMDGOALS)),)
 QEMU_CHECKS := $(foreach board,$(QEMU_BOARDS),$(call board_checks,$(board),$(CONFIG)))
 HOST_CHECKS := $(call host_check,host,$(CONFIG))
 ALL_CHECKS := $(foreach config,$(CONFIGS),$(call host_check,host,$(config))) \
@@ -23,6 +26,7 @@ ALL_CHECKS := $(foreach config,$(CONFIGS),$(call host_check,host,$(config))) \
     $(foreach config,$(filter-out default,$(CONFIGS)),$(call board_checks,$(MAIN_BOARD),$(config))) \
     $(TEST_CHECKS) \
     $(foreach file,$(sort $(shell find tests -name 'test_*.py')),$(call pytest_check,$(file)))
+endif
 
 board_tools = $(foreach board,$(1),$(call need,$(call prefix_of,$(board))gcc) \
     $(call launch_tools,$(board)))

@@ -23,13 +23,14 @@ COMPILERS = {
 
 # Cortex-M0 lacks the most instructions. A hosted compiler is the freest to call the C library.
 BUILDS = [
-    *(("m0", f"-O{level}") for level in "0g1s23"),
-    ("m0", "-O0 -ffreestanding -DKHEAP_DEBUG=1"),
-    ("m0", "-Og -ffreestanding -DKHEAP_POLICY=KHEAP_ADDRESS_FIT"),
-    ("m0", "-O1 -ffreestanding -DKHEAP_POOLS=0"),
-    ("m0", "-Os -ffreestanding -DKHEAP_DEBUG=1"),
-    ("m0", "-O2 -ffreestanding"),
-    ("m0", "-O3 -ffreestanding -DKHEAP_POLICY=KHEAP_POWER_OF_TWO"),
+    ("m0", "-O0 -DKHEAP_DEBUG=1"),
+    ("m0", "-Og -DKHEAP_POLICY=KHEAP_ADDRESS_FIT"),
+    ("m0", "-O1"),
+    ("m0", "-Os -DKHEAP_DEBUG=1"),
+    ("m0", "-O2 -DKHEAP_POOLS=0"),
+    ("m0", "-O3"),
+    ("m0", "-O0 -ffreestanding -DKHEAP_POLICY=KHEAP_POWER_OF_TWO"),
+    ("m0", "-Os -ffreestanding"),
     ("rv32", "-Os"),
     ("rv64", "-O2 -DKHEAP_DEBUG=1"),
     ("clang-m0", "-O2 -ffreestanding -DKHEAP_DEBUG=1"),

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Callable
@@ -172,6 +173,7 @@ def parse_options() -> argparse.Namespace:
 
 
 def main() -> None:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a reader that leaves early is no error to show
     options = parse_options()
     emulator = Emulator(options.qemu, options.timeout)
     kheaps = [Allocator.of(f"kheap {name}", *images) for name, *images in options.kheap]

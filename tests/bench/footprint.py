@@ -48,7 +48,8 @@ class CallGraph:
     def __init__(self, text: str) -> None:
         frames = re.findall(r'title: "([^"]+)" label: "[^"]*\\n(\d+) bytes \(static\)', text)
         self.frames = {name: int(size) for name, size in frames}
-        self.calls = re.findall(r'sourcename: "(.+?)" targetname: "(.+?)"(?: label: "(.+?)")?', text)
+        edge = r'sourcename: "(.+?)" targetname: "(.+?)"(?: label: "(.+?)")?'
+        self.calls = re.findall(edge, text)
 
     def through_pointer(self, place: str) -> list[str]:
         file, line, _ = place.split(":")

@@ -11,7 +11,7 @@ typedef struct {
     bool needs_pools;
     bool (*was_taken)(const trial_t *trial); /* judges by what the call did */
     const scene_t *scene;                    /* of the last region, for a search to start from */
-    uint16_t request;
+    uint32_t request;
 } path_t;
 
 extern const path_t paths[];

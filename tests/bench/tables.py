@@ -67,7 +67,8 @@ def comparison(results: dict[str, Result]) -> str:
          for name, result in results.items()))
 
 
-def best_other(results: Results, trace: str, measure: Callable[[Result], float], digits: int) -> str:
+def best_other(results: Results, trace: str, measure: Callable[[Result], float],
+               digits: int) -> str:
     """Among the allocators that align as kheap does. It is bold where it beats kheap."""
     ours = results[KHEAP][trace]
     best, name = min((measure(own[trace]), name) for name, own in results.items()

@@ -41,7 +41,7 @@ class Trace:
 
     def add(self, kind: str, name: str, size: int, line: int) -> None:
         if len(self.calls) == MOST_CALLS:
-            raise TraceError(f"the board has room for {MOST_CALLS} calls: end the trace before this")
+            raise TraceError(f"the board has room for {MOST_CALLS} calls: end the trace earlier")
         block = self.block_for(kind, name, line)
         self.live_bytes += size - block.size
         block.size = size
@@ -104,10 +104,14 @@ def parse(lines: Iterable[str], path: Path) -> Trace:
     return trace
 
 
+def open_bytes(path: Path) -> lzma.LZMAFile | io.BufferedReader:
+    return lzma.LZMAFile(path) if path.suffix == ".xz" else path.open("rb")
+
+
 def read_trace(path: Path) -> Trace:
     """The file may be compressed with xz, and be UTF-16, as PowerShell saves it."""
     try:
-        with lzma.open(path) if path.suffix == ".xz" else path.open("rb") as file:
+        with open_bytes(path) as file:
             is_utf16 = file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             encoding = "utf-16" if is_utf16 else "utf-8"
             return parse(io.TextIOWrapper(file, encoding, errors="replace"), path)

@@ -127,7 +127,7 @@ static uint32_t search(const path_t *path, state_t *state, uint32_t bytes, uint3
  * build, so it gets fewer steps. Then every size tries what the others found. */
 static void report_path(const path_t *path)
 {
-    state_t state = {*path->scene, *barren_scene, path->request, true};
+    state_t state = {*path->scene, *barren_scene, (uint16_t)path->request, true};
     state_t found[COUNT_OF(sizes)];
     uint32_t steps = SEARCH_STEPS;
     random_state = 1;

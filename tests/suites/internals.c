@@ -20,7 +20,7 @@ TEST(the_free_size_returns_while_a_slab_or_the_quarantine_holds_memory_back)
         CHECK_EQ(kh_free_size(heap), fresh - KH_SLAB_SIZE);
         give(heap, slot);
         CHECK_EQ(kh_free_size(heap), fresh);
-        slot = take(heap, SMALL_SLOT);
+        take(heap, SMALL_SLOT);
         CHECK_EQ(kh_free_size(heap), fresh - KH_SLAB_SIZE);
     }
 }
