@@ -19,6 +19,12 @@ bench-docs: | $(call need,gnuplot) ## measure, and rewrite the tables and the ch
 tidy/tests/bench/%: TIDY_FLAGS += $(TIDY_ARM)
 tidy/tests/bench/adapters/%: TIDY_FLAGS += -isystem /usr/include/newlib
 
+BENCH_METER := tests/bench/meter.c tests/bench/meter_time.S
+
+worst.sources := $(BENCH_METER) tests/runner/string.c \
+    $(addprefix tests/bench/,worst.c paths.c trial.c scene.c adapters/kheap.c)
+worst.stack := 8K
+
 # Defining this many images takes long enough to notice, so other goals skip the rest.
 ifneq ($(filter bench%,$(MAKECMDGOALS)),)
 
@@ -48,7 +54,6 @@ board.bench-M0 := cortex-m0 $(wordlist 2,4,$(board.mps2-an385))
 
 # ---- The images ---------------------------------------------------------------------------------
 
-BENCH_METER := tests/bench/meter.c tests/bench/meter_time.S
 replay_with = $(BENCH_METER) tests/bench/replay.c tests/bench/adapters/$(1).c
 
 replay-none.sources := $(call replay_with,none)
@@ -66,10 +71,6 @@ $(foreach name,$(addprefix replay-,$(BENCH_LIBCS)), \
     $(eval $(name).libs := -nostartfiles $($(name).specs)))
 
 control.sources := $(BENCH_METER) tests/bench/control.c
-
-worst.sources := $(BENCH_METER) tests/runner/string.c \
-    $(addprefix tests/bench/,worst.c paths.c trial.c scene.c adapters/kheap.c)
-worst.stack := 8K
 
 # These give arguments of bench.py. The space before the flags keeps them from reading as options.
 bench_image = $(call image,$(1),bench-$(3),bench-$(2))

@@ -2,16 +2,17 @@
 set terminal svg size 860,480 font "sans-serif,13" background "white" noenhanced
 set title "Real traces on a Cortex-M3: lower left is better"
 set xlabel "RAM needed / peak of live bytes"
-set ylabel "mean instructions a call"
-set yrange [0:*]
-set offsets graph 0.04, graph 0.04, graph 0.04, 0
+set ylabel "mean instructions a call (log scale)"
+set logscale y 2
+set ytics 25, 2
+set yrange [25:*]
 set grid linecolor "#dddddd" linetype 1
 set border 3
 set tics nomirror out
 set key outside right center reverse Left samplen 1 spacing 1.3
 set datafile separator tab
 
-stats $points using 2 nooutput
+stats [*:*] [*:*] $points using 2 nooutput
 name(i) = $points[i][1:strstrt($points[i], "\t") - 1]
 is_kheap(i) = name(i)[1:5] eq "kheap"
 is_recorded(i) = strstrt(name(i), "†") > 0
