@@ -1,6 +1,5 @@
 /* Under KHEAP_DEBUG: what is still live, by caller. There is no memory for a table of all callers,
- * so a walk adds up a batch of them, and a round of such walks keeps the largest not yet written.
- */
+ * so a walk adds up a batch of them, and a round of walks keeps the largest not yet written. */
 #include "internal/text.h"
 #include "internal/walk.h"
 

@@ -113,8 +113,7 @@ void *kh_pools_refill(kh_region_t *region, size_t size)
     return slab ? open_slab(region, slab, step) : NULL;
 }
 
-/* ---- Reclaiming the idle slab -----------------------------------------------------------------
- */
+/* ---- Reclaiming the idle slab ---------------------------------------------------------------- */
 
 uint32_t kh_pools_reclaimable(const kh_region_t *region)
 {

@@ -30,8 +30,7 @@ KH_INLINE void *kh_region_alloc_block(kh_region_t *region, size_t size)
     return KH_LIKELY(block) ? block : kh_pools_reclaim(region, kh_block_size_for(size));
 }
 
-/* A region offers a free slot, then a new slab, then a block, and as a last resort a larger slot.
- */
+/* A region offers a free slot, then a new slab, a block, and as a last resort a larger slot. */
 typedef enum { KH_FIRST_CHOICE, KH_LAST_RESORT } kh_stage_t;
 
 /* Gives what the first region with room offers, from `region` and its `stage` on; or NULL. */

@@ -43,8 +43,7 @@ KH_INLINE void *kh_reserved_slot(const kheap_pool_t *pool, uint32_t number)
 }
 
 /* At least pool->count for any address at which no slot starts. Multiplying and rotating is a
- * permutation that takes each multiple of the stride to its quotient, so nothing else gets there.
- */
+ * permutation that takes each multiple of the stride to its quotient, and nothing else. */
 KH_INLINE uintptr_t kh_reserved_number(const kheap_pool_t *pool, uintptr_t address)
 {
     return kh_rotate_right((address - (uintptr_t)pool->slots) * pool->inverse, pool->shift);

@@ -2,8 +2,7 @@
  *
  * paths.c gives a state that leads down each path. Small things still decide a few instructions
  * each: whether a bin is empty, which block of a list is first, where in a page a slab starts. So a
- * search varies the state, and keeps a change if the call still takes the path and costs no less.
- */
+ * search varies the state, and keeps a change if the call takes the path and costs no less. */
 #include "adapter.h"
 #include "meter.h"
 #include "paths.h"

@@ -1,5 +1,4 @@
-/* A region whose last byte is the last of the address space. With 2 GiB, virt-rv32 has RAM there.
- */
+/* A region that ends where the address space does. With 2 GiB, virt-rv32 has RAM there. */
 #include "kheap.h"
 #include "test.h"
 

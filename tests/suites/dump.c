@@ -1,5 +1,4 @@
-/* What kheap_dump and kheap_dump_verbose say. record_report checks each line's form, and the sum.
- */
+/* What kheap_dump and kheap_dump_verbose say. record_report checks their form and sum. */
 #include "transcript.h"
 
 #define TAG_SIZE 4

@@ -68,9 +68,8 @@ static void flip_each_bit(const void *field, size_t size)
     }
 }
 
-#define FLIP(field)                                                                                \
-    flip_each_bit(&(field), sizeof(field)) /* NOLINT(bugprone-sizeof-expression)                   \
-                                            */
+/* NOLINTNEXTLINE(bugprone-sizeof-expression): some of the fields are pointers */
+#define FLIP(field) flip_each_bit(&(field), sizeof(field))
 
 static void report(void)
 {

@@ -23,8 +23,7 @@ void wreck_word(const wreck_t *wreck, uint32_t where, uint32_t what);
 /* Runs every call that looks inside. Gives what kheap_check found. */
 kheap_error_t wreck_inspect(kheap_t *heap);
 
-/* Goes on allocating, resizing and freeing. Every block that is given must lie inside the region.
- */
+/* Goes on allocating, resizing and freeing. Every new block must lie inside the region. */
 void wreck_use(model_t *model, uint32_t seed);
 
 #endif
