@@ -51,10 +51,11 @@ void *kheap_alloc(kheap_t *heap, size_t size)
 void kheap_free(kheap_t *heap, void *pointer)
 {
     kh_lock_t lock = kh_lock(heap);
-    if (kh_core_free(heap, pointer)) {
+    kh_region_t *region = &heap->first;
+    if (kh_seek_region(&region, pointer) && kh_region_free(region, pointer)) {
         kh_leave(heap, lock);
     } else {
-        kh_refuse(heap, pointer, lock);
+        kh_refuse(kh_heap_of(region), pointer, lock); /* `heap` would tie up a register */
     }
 }
 

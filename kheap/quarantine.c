@@ -19,7 +19,8 @@ static void release(kheap_t *heap, kh_record_t *record)
         return;
     }
     kh_lock_t lock = kh_lock(heap);
-    if (!kh_core_free(heap, record)) {
+    kh_region_t *region = kh_region_of(heap, record);
+    if (!region || !kh_region_free(region, record)) {
         kh_note_damage(&heap->ledger, KHEAP_BAD_TAG, record);
     }
     kh_leave(heap, lock);

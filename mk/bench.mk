@@ -35,13 +35,14 @@ BENCH = $(PYTHON) tests/bench/bench.py --timeout $(TIMEOUT) --qemu '$(call qemu_
 
 BENCH_LIBCS := newlib newlib-nano picolibc
 BENCH_CONFIGS := default nopools address-fit power-of-two harden
-BENCH_FOOTPRINTS := $(BENCH_CONFIGS) irq-lock debug default-Os nopools-Os
+BENCH_FOOTPRINTS := $(BENCH_CONFIGS) irq-lock debug default-Os nopools-Os power-of-two-Os
 BENCH_M0_FOOTPRINTS := default nopools-Os
 
 bench.flags.harden := -DKHEAP_HARDEN=1
 bench.flags.irq-lock := -DKHEAP_LOCK=KHEAP_LOCK_IRQ
 bench.flags.default-Os := -Os
 bench.flags.nopools-Os := $(config.nopools) -Os
+bench.flags.power-of-two-Os := $(config.power-of-two) -Os
 bench_flags = $(or $(bench.flags.$(1)),$(config.$(1)))
 
 # With the call graph, from which the stack depth is computed. It does not change the code.

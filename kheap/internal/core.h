@@ -50,14 +50,10 @@ size_t kh_core_locate(kheap_t *heap, const void *pointer, kh_place_t *place);
 /* Why kh_core_locate gave 0. */
 kheap_error_t kh_core_diagnose(kheap_t *heap, const void *pointer);
 
-/* Frees a live slot or block. Gives false for any other pointer. */
-KH_INLINE bool kh_core_free(kheap_t *heap, void *pointer)
+/* Frees a live slot or block. Gives false for any other pointer that the region holds. */
+KH_INLINE bool kh_region_free(kh_region_t *region, void *pointer)
 {
-    kh_region_t *region = kh_region_of(heap, pointer);
     uint32_t index = 0;
-    if (!region) {
-        return false;
-    }
     if (kh_in_slab(region, pointer, &index)) {
         if (!kh_slot_is_taken(region, pointer, index)) {
             return false;

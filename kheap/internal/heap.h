@@ -22,18 +22,29 @@ struct KH_MAY_ALIAS kheap {
 #endif
 };
 
+KH_INLINE kheap_t *kh_heap_of(const kh_region_t *region)
+{
+    return (kheap_t *)((char *)region->ledger - offsetof(kheap_t, ledger));
+}
+
+/* Moves on to the region that holds an aligned pointer, or gives false and stays at the last. */
+KH_INLINE bool kh_seek_region(kh_region_t **region, const void *pointer)
+{
+    while (!KH_LIKELY(kh_region_holds(*region, pointer))) {
+        if (!(*region)->next) {
+            return false;
+        }
+        *region = (*region)->next;
+    }
+    KH_ASSUME(*region);
+    return true;
+}
+
 /* The region that holds an aligned pointer, or NULL. */
 KH_INLINE kh_region_t *kh_region_of(kheap_t *heap, const void *pointer)
 {
     kh_region_t *region = &heap->first;
-    while (!KH_LIKELY(kh_region_holds(region, pointer))) {
-        region = region->next;
-        if (!region) {
-            return NULL;
-        }
-    }
-    KH_ASSUME(region);
-    return region;
+    return kh_seek_region(&region, pointer) ? region : NULL;
 }
 
 #endif
