@@ -32,7 +32,7 @@ once = $(if $(defined.$(2)),,$(eval defined.$(2) := yes)$(eval $(call $(1),$(2),
 # A recipe that keeps its argument in the target, and touches the target only if that differs. What
 # depends on the target is then rebuilt when a command changes.
 remember = $(if $(call differ,$(strip $(file <$@)),$(strip $(1))), \
-    $(shell mkdir -p $(@D))$(file >$@,$(strip $(1))))
+    $(if $(realpath $(@D)),,$(shell mkdir -p $(@D)))$(file >$@,$(strip $(1))))
 differ = $(subst x$(1),,x$(2))$(subst x$(2),,x$(1))
 
 # ---- Compiling ----------------------------------------------------------------------------------

@@ -16,11 +16,14 @@ pytest_check = $(call check,$(1:.py=),$(call need_module,pytest),$(PYTHON) -m py
 
 QEMU_BOARDS := $(or $(BOARD),$(BOARDS))
 
+# The sanitizers hold the optimiser back, so lto is tested on a board only.
+HOST_CONFIGS := $(filter-out lto,$(CONFIGS))
+
 # Defining these images is half of make's start-up, so the everyday goals skip it.
 ifneq ($(filter-out run debug program lib bench bench-images,$(MAKECMDGOALS)),)
 QEMU_CHECKS := $(foreach board,$(QEMU_BOARDS),$(call board_checks,$(board),$(CONFIG)))
 HOST_CHECKS := $(call host_check,host,$(CONFIG))
-ALL_CHECKS := $(foreach config,$(CONFIGS),$(call host_check,host,$(config))) \
+ALL_CHECKS := $(foreach config,$(HOST_CONFIGS),$(call host_check,host,$(config))) \
     $(call host_check,host32,default) \
     $(foreach board,$(BOARDS),$(call board_checks,$(board),default)) \
     $(foreach config,$(filter-out default,$(CONFIGS)),$(call board_checks,$(MAIN_BOARD),$(config))) \
