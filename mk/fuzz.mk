@@ -31,7 +31,7 @@ fuzz_check = $(call check,$(1)/$(2),$(call fuzzer_of,$(2)), \
 TEST_CHECKS += $(foreach target,calls console damage, \
     $(call fuzz_check,quick-fuzz,$(target)/debug/64,-seed=1 -runs=300))
 
-# Each input that once failed.
+# Inputs that once failed, and that no directed test can stand in for.
 TEST_CHECKS += $(call fuzz_check,fuzz-finds,damage/debug/64,$(wildcard tests/fuzz/finds/*))
 
 FUZZ_SHARE := $$$$(( 1 + $(FUZZ_SECONDS) / $(words $(FUZZ_RUNS)) ))

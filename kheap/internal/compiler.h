@@ -63,6 +63,12 @@ KH_INLINE uintptr_t kh_rotate_right(uintptr_t value, uint32_t count)
     return value >> (count & mask) | value << ((0 - count) & mask);
 }
 
+/* Adds a field to a seal. In a plain sum, small changes to two fields could cancel out. */
+KH_INLINE uintptr_t kh_seal_with(uintptr_t seal, uintptr_t field)
+{
+    return kh_rotate_right(seal, 11) + field;
+}
+
 KH_INLINE size_t kh_min(size_t a, size_t b)
 {
     return a < b ? a : b;

@@ -37,9 +37,10 @@ kh_region_t *kh_region_format(char *start, uint32_t size, size_t header);
 
 KH_INLINE uintptr_t kh_region_seal(const kh_region_t *region)
 {
-    uintptr_t seal = (uintptr_t)region->top + region->granules + region->size +
-                     (uintptr_t)region->ledger + (uintptr_t)region->next;
-    return ~seal; /* so that zeroes are not sealed */
+    uintptr_t seal = kh_seal_with((uintptr_t)region->top, region->granules);
+    seal = kh_seal_with(seal, region->size);
+    seal = kh_seal_with(seal, (uintptr_t)region->ledger);
+    return ~kh_seal_with(seal, (uintptr_t)region->next); /* so that zeroes are not sealed */
 }
 
 KH_INLINE uint32_t kh_region_capacity(const kh_region_t *region)

@@ -62,8 +62,13 @@ KH_INLINE uint32_t kh_reserved_stamp(const kheap_pool_t *pool)
 
 KH_ACCESSOR uintptr_t kh_reserved_seal(const kheap_pool_t *pool)
 {
-    return (uintptr_t)pool + (uintptr_t)pool->slots + 3 * (uintptr_t)pool->heap + pool->inverse +
-           pool->shift + pool->count + pool->stride + pool->slot_size;
+    uintptr_t seal = kh_seal_with((uintptr_t)pool, (uintptr_t)pool->slots);
+    seal = kh_seal_with(seal, pool->inverse);
+    seal = kh_seal_with(seal, pool->shift);
+    seal = kh_seal_with(seal, pool->count);
+    seal = kh_seal_with(seal, pool->stride);
+    seal = kh_seal_with(seal, pool->slot_size);
+    return kh_seal_with(seal, (uintptr_t)pool->heap);
 }
 
 /* An overrun of the block before a pool reaches its header. */
@@ -72,7 +77,14 @@ KH_ACCESSOR bool kh_reserved_is_sealed(const kheap_pool_t *pool)
     return pool->seal == kh_reserved_seal(pool);
 }
 
-/* Whether a block of `size` bytes holds a pool, and all of it. */
+/* Whether kh_reserved_number undoes kh_reserved_slot. */
+KH_INLINE bool kh_reserved_can_divide(const kheap_pool_t *pool)
+{
+    return kh_reserved_number(pool, (uintptr_t)pool->slots + pool->stride) == 1;
+}
+
+/* Whether a block of `size` bytes holds a pool, and all of it. A seal can match by chance, so
+ * whatever leads to an address is tested as well. */
 KH_INLINE bool kh_reserved_is_sound(const kheap_pool_t *pool, uint32_t size)
 {
     if (size <= sizeof *pool + KH_TAG_SIZE || !kh_reserved_is_sealed(pool) ||
@@ -80,7 +92,8 @@ KH_INLINE bool kh_reserved_is_sound(const kheap_pool_t *pool, uint32_t size)
         return false;
     }
     size_t header = kh_reserved_header_size(pool->count);
-    return header < size && kh_product(pool->count, pool->stride) < size - header;
+    return header < size && kh_product(pool->count, pool->stride) < size - header &&
+           pool->slots == (const char *)pool + header && kh_reserved_can_divide(pool);
 }
 
 #endif

@@ -1,6 +1,6 @@
 /* Each kind of damage is found and named, and stops the calls that look inside. */
 #include "internal/bins.h"
-#include "internal/guard.h"
+#include "internal/reserved.h"
 #include "internal/slab.h"
 #include "support.h"
 
@@ -78,6 +78,34 @@ TEST(a_free_list_of_slots_that_runs_in_a_circle_is_damaged)
 
     poke(kh_slot_at(slab, slab->first_free), slab->first_free, 1);
     expect_damage(heap, KHEAP_BAD_POOL, slab);
+}
+
+TEST(changes_to_two_sealed_fields_do_not_cancel_out)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    kheap_pool_t *pool = kheap_pool_create(heap, 40, 4);
+
+    pool->slot_size++;
+    pool->count--;
+    CHECK(!kh_reserved_is_sealed(pool));
+
+    heap->first.size -= KH_ALIGN;
+    heap->first.granules += KH_ALIGN;
+    expect_damage(heap, KHEAP_BAD_CONTROL, heap);
+}
+
+TEST(a_reserved_pool_whose_seal_matches_by_chance_leads_nowhere)
+{
+    for (int field = 0; field < 3; field++) {
+        kheap_t *heap = new_heap(1024);
+        kheap_pool_t *pool = kheap_pool_create(heap, 40, 4);
+
+        pool->slots += field == 0 ? KH_ALIGN : 0;
+        pool->inverse += field == 1;
+        pool->shift += field == 2;
+        pool->seal = kh_reserved_seal(pool);
+        expect_damage(heap, KHEAP_BAD_POOL, pool);
+    }
 }
 
 #if KHEAP_DEBUG
