@@ -21,7 +21,7 @@ KH_INLINE size_t size_with_a_slot(kh_region_t *region, size_t size)
     return 0;
 }
 
-void *kh_core_alloc_from(kh_region_t *region, size_t size, kh_stage_t stage)
+KH_COLD void *kh_core_alloc_from(kh_region_t *region, size_t size, kh_stage_t stage)
 {
     do {
         void *pointer = stage == KH_FIRST_CHOICE ? refill_or_cut(region, size) : NULL;
