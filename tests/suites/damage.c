@@ -97,7 +97,7 @@ TEST(changes_to_two_sealed_fields_do_not_cancel_out)
 TEST(a_reserved_pool_whose_seal_matches_by_chance_leads_nowhere)
 {
     for (int field = 0; field < 3; field++) {
-        kheap_t *heap = new_heap(1024);
+        kheap_t *heap = new_heap(2048);
         kheap_pool_t *pool = kheap_pool_create(heap, 40, 4);
 
         pool->slots += field == 0 ? KH_ALIGN : 0;
