@@ -19,9 +19,12 @@ endif
 
 .PHONY: help clean FORCE
 
+# The files whose targets are listed first.
+EVERYDAY := mk/tools.mk mk/demo.mk mk/test.mk mk/lib.mk
+
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' \
-	    $(filter-out Makefile %.d,$(MAKEFILE_LIST)) Makefile
+	    $(EVERYDAY) $(filter-out $(EVERYDAY) Makefile %.d,$(MAKEFILE_LIST)) Makefile
 	@printf '\n  BOARD=   %s\n  CONFIG=  %s\n' '$(BOARDS)' '$(CONFIGS)'
 
 clean: ## remove everything that was built
