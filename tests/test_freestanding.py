@@ -3,6 +3,7 @@
 Each build takes seconds, so the options are spread over the builds instead of multiplied out.
 """
 
+import re
 from functools import cache
 
 import pytest
@@ -54,16 +55,29 @@ def library(tmp_path_factory):
     return objects
 
 
-def outside_symbols(objects):
-    def names(*kind):
-        return set(run(["nm", "--just-symbols", *kind, *objects], check=True).stdout.split())
+def symbols(objects, *kind):
+    return set(run(["nm", "--just-symbols", *kind, *objects], check=True).stdout.split())
 
-    return names("--undefined-only") - names("--defined-only", "--extern-only")
+
+def outside_symbols(objects):
+    defined = symbols(objects, "--defined-only", "--extern-only")
+    return symbols(objects, "--undefined-only") - defined
 
 
 @pytest.mark.parametrize("compiler, options", BUILDS)
 def test_only_the_linker_symbols_come_from_outside(library, compiler, options):
     assert outside_symbols(library(compiler, options)) == LINKER_SYMBOLS
+
+
+@pytest.mark.parametrize("options", ["-O1", "-O0 -DKHEAP_DEBUG=1"])
+def test_each_layer_of_the_design_needs_only_those_below(library, options):
+    objects = {path.stem: path for path in library("m0", options)}
+    table = (ROOT / "docs/design.md").read_text().partition("| Layer |")[2]
+    below = []
+    for row in reversed(table.splitlines()[2:]):
+        below += [objects[name] for name in re.findall(r"`(\w+)\.c`", row)]
+        assert outside_symbols(below) <= LINKER_SYMBOLS, row
+    assert len(below) == len(SOURCES)
 
 
 @pytest.mark.parametrize("sections", ["--no-gc-sections", "--gc-sections"])
