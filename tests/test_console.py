@@ -63,8 +63,22 @@ def test_a_reader_that_leaves_early_ends_the_demo_quietly(build_dir):
 # ---- The examples in the docs -------------------------------------------------------------------
 
 
-def example(language):
-    return re.search(f"```{language}\n(.*?)```", (ROOT / "docs/console.md").read_text(), re.S)[1]
+def example(language, page="docs/console.md"):
+    return re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)[1]
+
+
+def without_addresses(*texts):
+    return [re.sub(r"0x\w+", "0x", text) for text in texts]
+
+
+def test_the_dump_in_the_readme_is_what_the_demo_shows(make):
+    shown, documented = report_body(make("run").stdout), report_body(example("text", "README.md"))
+    assert without_addresses(shown) == without_addresses(documented)
+
+
+def test_the_program_in_the_readme_runs(build, tmp_path):
+    (tmp_path / "readme.c").write_text(example("c", "README.md"))
+    assert run(build(tmp_path / "readme.c")).returncode == 0
 
 
 def test_the_documented_program_puts_the_console_on_a_uart(build, tmp_path):
@@ -75,11 +89,7 @@ def test_the_documented_program_puts_the_console_on_a_uart(build, tmp_path):
 
 def test_the_documented_session_is_what_the_demo_says(answers):
     lines, expected = zip(*(step.split("\n", 1) for step in example("text").split(PROMPT)[1:]))
-
-    def without_addresses(texts):
-        return [re.sub(r"0x\w+", "0x", text) for text in texts]
-
-    assert without_addresses(answers(*lines)) == without_addresses(expected)
+    assert without_addresses(*answers(*lines)) == without_addresses(*expected)
 
 
 # ---- The demo's commands ------------------------------------------------------------------------
