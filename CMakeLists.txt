@@ -1,6 +1,6 @@
 # kheap for CMake projects; docs/integration.md describes the targets. The tests use the Makefile.
 cmake_minimum_required(VERSION 3.16)
-project(kheap VERSION 1.1.0 LANGUAGES C)
+project(kheap VERSION 1.2.0 LANGUAGES C)
 
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
@@ -37,7 +37,8 @@ endif()
 # Options are public, so that whoever links the library sees the values it was built with.
 # kheap_config.h holds their defaults and judges their values.
 foreach(option KHEAP_POLICY KHEAP_POOLS KHEAP_LOCK KHEAP_BASEPRI KHEAP_DEBUG KHEAP_CALLERS
-        KHEAP_QUARANTINE KHEAP_CHAIN_DEPTH KHEAP_HARDEN KHEAP_WIPE KHEAP_ALIGNMENT KHEAP_ASAN)
+        KHEAP_QUARANTINE KHEAP_CHAIN_DEPTH KHEAP_HARDEN KHEAP_WIPE KHEAP_ALIGNMENT KHEAP_ASAN
+        KHEAP_BUDGETS KHEAP_WATCH)
     string(TOUPPER "${${option}}" word)
     if(word MATCHES "^(ON|TRUE|YES)$")
         target_compile_definitions(kheap PUBLIC ${option}=1)
@@ -90,7 +91,8 @@ kheap_export(kheap_linker linker)
 
 # ---- Installing ---------------------------------------------------------------------------------
 
-install(DIRECTORY kheap/ DESTINATION "${headers}" FILES_MATCHING PATTERN "*.h" REGEX "/port/[^/]*$")
+install(DIRECTORY kheap/ DESTINATION "${headers}" FILES_MATCHING PATTERN "*.h" PATTERN "*.hpp"
+    REGEX "/port/[^/]*$")
 install(FILES linker/kheap.ld DESTINATION "${data}")
 install(PROGRAMS tools/kheap_check_elf.py TYPE BIN OPTIONAL)
 

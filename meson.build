@@ -1,12 +1,12 @@
 # kheap as a Meson subproject; docs/integration.md describes the dependencies.
-project('kheap', 'c', version: '1.1.0', meson_version: '>=0.58')
+project('kheap', 'c', version: '1.2.0', meson_version: '>=0.58')
 
 # Options reach whoever uses the library, so that all see the values it was built with.
 # kheap_config.h holds their defaults and judges their values.
 options = []
 foreach name : ['KHEAP_POLICY', 'KHEAP_POOLS', 'KHEAP_LOCK', 'KHEAP_BASEPRI', 'KHEAP_DEBUG',
                 'KHEAP_CALLERS', 'KHEAP_QUARANTINE', 'KHEAP_CHAIN_DEPTH', 'KHEAP_HARDEN',
-                'KHEAP_WIPE', 'KHEAP_ALIGNMENT', 'KHEAP_ASAN']
+                'KHEAP_WIPE', 'KHEAP_ALIGNMENT', 'KHEAP_ASAN', 'KHEAP_BUDGETS', 'KHEAP_WATCH']
     value = get_option(name)
     if value != ''
         options += '-D@0@=@1@'.format(name, {'true': '1', 'false': '0'}.get(value, value))

@@ -1,59 +1,63 @@
-/* kheap as one translation unit. Each part uses only the parts above it.
+/* kheap as one translation unit: the parts, from the bottom up.
  *
- * The parts end in .inc, so that a build which compiles every .c file that it finds takes them
- * once. */
+ * Each part is a C file that compiles alone. Its body is guarded by this macro, so that a build
+ * which compiles every .c file that it finds gets each part once. */
+#define KH_COMPILING_PARTS
 
-/* The allocator. */
-#include "core/bytes.inc"
-#include "core/blocks.inc"
-#include "core/pools.inc"
-#include "core/search.inc"
-#include "core/locate.inc"
-#include "core/hooks.inc"
-#include "core/request.inc"
-#include "core/calls.inc"
-#include "core/aligned.inc"
-#include "core/realloc.inc"
-#include "core/regions.inc"
-#include "core/grow.inc"
-#include "core/default.inc"
-#include "core/reserved.inc"
-#include "core/totals.inc"
-#include "core/agree.h"
+/* Placing blocks and slots in the regions. */
+#include "core/kh_bytes.c"
+#include "core/kh_sound.c"
+#include "core/kh_bins.c"
+#include "core/kh_blocks.c"
+#include "core/kh_pools.c"
+#include "core/kh_search.c"
+#include "core/kh_aligned.c"
+#include "core/kh_layout.c"
+
+/* The steps that options add before and after a call. */
+#include "debug/kh_chain.c"
+#include "debug/kh_wrappers.c"
+#include "debug/kh_guard.c"
+#include "debug/kh_misuse.c"
+#include "debug/kh_recall.c"
+#include "debug/kh_quarantine.c"
+#include "debug/kh_guarded.c"
+#include "debug/kh_label.c"
+#include "debug/kh_watch.c"
+
+/* The public calls: lock, call the core, unlock, report. */
+#include "api/kh_faults.c"
+#include "api/kh_hooks.c"
+#include "api/kh_calls.c"
+#include "api/kh_resize.c"
+#include "api/kh_regions.c"
+#include "api/kh_default.c"
+#include "api/kh_totals.c"
+#include "api/kh_reserved.c"
+#include "api/kh_budgets.c"
 
 /* Looking inside. */
-#include "inspect/text.inc"
-#include "inspect/item.inc"
-#include "inspect/quarantined.inc"
-#include "inspect/walk.inc"
-#include "inspect/trail.inc"
-#include "inspect/stats.inc"
-#include "inspect/check_slabs.inc"
-#include "inspect/check.inc"
-#include "inspect/runs.inc"
-#include "inspect/fault.inc"
-#include "inspect/dump.inc"
-#include "inspect/dump_verbose.inc"
-#include "inspect/owner.inc"
+#include "inspect/kh_text.c"
+#include "inspect/kh_item.c"
+#include "inspect/kh_quarantined.c"
+#include "inspect/kh_walk.c"
+#include "inspect/kh_trail.c"
+#include "inspect/kh_stats.c"
+#include "inspect/kh_check_tables.c"
+#include "inspect/kh_check.c"
+#include "inspect/kh_suspect.c"
+#include "inspect/kh_runs.c"
+#include "inspect/kh_fault.c"
+#include "inspect/kh_dump.c"
+#include "inspect/kh_dump_verbose.c"
+#include "inspect/kh_owner.c"
 
-/* KHEAP_DEBUG: call chains. */
-#include "debug/thumb.inc"
-#include "debug/riscv.inc"
-#include "debug/chain.inc"
-
-/* KHEAP_DEBUG and KHEAP_CALLERS: what is recorded with each block. */
-#include "debug/request.inc"
-#include "debug/guard.inc"
-#include "debug/misuse.inc"
-#include "debug/recall.inc"
-#include "debug/quarantine.inc"
-#include "debug/trace.inc"
-#include "debug/guarded.inc"
-#include "debug/light.inc"
-#include "debug/calls.inc"
-#include "debug/leaks.inc"
-#include "debug/inspectors.inc"
+/* Reports that need a walk. */
+#include "debug/kh_leaks.c"
+#include "debug/kh_trace_text.c"
+#include "debug/kh_trace.c"
+#include "debug/kh_inspectors.c"
 
 /* The console. */
-#include "console/commands.inc"
-#include "console/console.inc"
+#include "console/kh_commands.c"
+#include "console/kh_console.c"

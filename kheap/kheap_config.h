@@ -23,7 +23,7 @@
 #define KHEAP_POLICY KHEAP_GOOD_FIT
 #endif
 
-/* 1: requests of up to 80 bytes come from pools, which is faster. KHEAP_POWER_OF_TWO has none,
+/* 1: requests of up to 96 bytes come from pools, which is faster. KHEAP_POWER_OF_TWO has none,
  * since its guarantee would not hold with them. */
 #ifndef KHEAP_POOLS
 #if KHEAP_POLICY == KHEAP_POWER_OF_TWO
@@ -56,7 +56,7 @@
 
 /* With KHEAP_DEBUG: a freed block is kept out of use until this many more bytes have been freed.
  * KHEAP_QUARANTINE_AUTO is 8192, or a quarter of the heap if that is less. */
-#define KHEAP_QUARANTINE_AUTO 1
+#define KHEAP_QUARANTINE_AUTO 0x7ffffffd
 #ifndef KHEAP_QUARANTINE
 #define KHEAP_QUARANTINE KHEAP_QUARANTINE_AUTO
 #endif
@@ -65,6 +65,18 @@
  * reports. KHEAP_DEBUG does that and more, and wins if both are set. */
 #ifndef KHEAP_CALLERS
 #define KHEAP_CALLERS 0
+#endif
+
+/* How many budgets a heap can have, up to 64. If it is not 0, each block takes 4 more bytes, which
+ * say who paid for it. With KHEAP_CALLERS or KHEAP_DEBUG it takes no more than they add. */
+#ifndef KHEAP_BUDGETS
+#define KHEAP_BUDGETS 0
+#endif
+
+/* 1: kheap_watch and kheap_trace, which report every call. Blocks are as they are without it.
+ * KHEAP_DEBUG includes this. */
+#ifndef KHEAP_WATCH
+#define KHEAP_WATCH 0
 #endif
 
 /* 1: check block headers and list links before following them, so that a stray write cannot lead
@@ -78,10 +90,17 @@
 #define KHEAP_WIPE 0
 #endif
 
+#ifdef __SIZEOF_POINTER__
+#define KHEAP_WIDE_POINTERS (__SIZEOF_POINTER__ > 4)
+#else
+#include <stdint.h>
+#define KHEAP_WIDE_POINTERS (UINTPTR_MAX > UINT32_MAX)
+#endif
+
 /* What every block is aligned to: 8 or 16. The default suits any type. On 32-bit RISC-V and x86
  * that is 16, and 8 saves memory if no block holds a long double. */
 #ifndef KHEAP_ALIGNMENT
-#if __SIZEOF_POINTER__ > 4 || (defined(__BIGGEST_ALIGNMENT__) && __BIGGEST_ALIGNMENT__ > 8)
+#if KHEAP_WIDE_POINTERS || (defined(__BIGGEST_ALIGNMENT__) && __BIGGEST_ALIGNMENT__ > 8)
 #define KHEAP_ALIGNMENT 16
 #else
 #define KHEAP_ALIGNMENT 8
@@ -133,6 +152,12 @@
 #if !KHEAP_IS_SWITCH(KHEAP_CALLERS)
 #error "KHEAP_CALLERS must be 0 or 1"
 #endif
+#if !KHEAP_IS_SWITCH(KHEAP_WATCH)
+#error "KHEAP_WATCH must be 0 or 1"
+#endif
+#if KHEAP_BUDGETS < 0 || KHEAP_BUDGETS > 64
+#error "KHEAP_BUDGETS must be a number from 0 to 64"
+#endif
 #if KHEAP_QUARANTINE < 0
 #error "KHEAP_QUARANTINE must be a number of bytes"
 #endif
@@ -142,7 +167,7 @@
 #if !KHEAP_IS_SWITCH(KHEAP_WIPE)
 #error "KHEAP_WIPE must be 0 or 1"
 #endif
-#if KHEAP_ALIGNMENT != 16 && (KHEAP_ALIGNMENT != 8 || __SIZEOF_POINTER__ > 4)
+#if KHEAP_ALIGNMENT != 16 && (KHEAP_ALIGNMENT != 8 || KHEAP_WIDE_POINTERS)
 #error "KHEAP_ALIGNMENT must be 16, or 8 on a 32-bit target"
 #endif
 #if !KHEAP_IS_SWITCH(KHEAP_ASAN)

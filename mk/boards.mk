@@ -66,12 +66,13 @@ config.nopools := -DKHEAP_POOLS=0
 config.address-fit := -DKHEAP_POLICY=KHEAP_ADDRESS_FIT
 config.power-of-two := -DKHEAP_POLICY=KHEAP_POWER_OF_TWO
 config.debug := -DKHEAP_DEBUG=1
+config.light := -DKHEAP_CALLERS=1
+config.harden := -DKHEAP_HARDEN=1
+config.watch := -DKHEAP_WATCH=1
+config.budgets := -DKHEAP_BUDGETS=2 -DKHEAP_WATCH=1
 config.lto := -O3 -flto -flto-partition=one -DNDEBUG -UKH_ASSERTIONS
 
-# `make test` runs the suites in each of the rows above. A row defined in another file is not
-# among them, and serves only the images that name it.
+# `make help` lists the rows above. A row defined in another file serves only the images that name it.
 CONFIGS := $(sort $(patsubst config.%,%,$(filter config.%,$(.VARIABLES))))
-
-config.light := -DKHEAP_CALLERS=1
 
 CONFIG := default

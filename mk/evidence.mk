@@ -89,7 +89,7 @@ FUZZ_RUNS := $(foreach bits,64 32, \
     calls/align-8/32 damage/hardened-8/32
 
 FUZZ_SOURCES := $(wildcard tests/fuzz/*.c) $(MODEL_SOURCES) tests/trust/wreck.c
-FUZZ_HEADERS := $(wildcard kheap/*.h kheap/*/*.h kheap/*/*.inc tests/*/*.h)
+FUZZ_HEADERS := $(wildcard kheap/*.h kheap/*/* tests/*/*.h)
 
 # Poison would stop the damage itself, and the model finds overlaps without it.
 FUZZ_FLAGS := -std=c11 -O1 -g $(WARNINGS) $(INCLUDES) -DKHEAP_ASAN=0 $(checked.cflags) $(SANITIZE) \
@@ -141,7 +141,7 @@ COVERAGE_LOGS := $(patsubst %,$(COVERAGE_BUILD)/logs/host/%.log, \
     $(COVERAGE_CONFIGS:=/suites) bare/trust hardened/hardening wipe/wipe)
 
 # These two files hold only code that is for the linker, and is never called.
-NEVER_RUN := kheap/core/agree.h kheap/kheap_config.h
+NEVER_RUN := kheap/api/kh_agree.h kheap/kheap_config.h
 
 # An assumption is never false, so one of its branches cannot run.
 NEVER_TAKEN := ' *KH_ASSUME\('

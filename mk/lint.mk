@@ -6,7 +6,7 @@
 find_files = $(sort $(patsubst ./%,%,$(shell find . \( -name .git -o -name build -o \
     -path './$(BUILD)' \) -prune -o -type f -name '$(1)' -print)))
 
-C_FILES := $(call find_files,*.[ch]) $(call find_files,*.inc) $(call find_files,*.cpp)
+C_FILES := $(call find_files,*.[ch]) $(call find_files,*.[ch]pp)
 PYTHON_FILES := $(call find_files,*.py)
 TYPED_PYTHON_FILES := $(foreach file,$(PYTHON_FILES), \
     $(if $(filter test_%.py conftest.py,$(notdir $(file))),,$(file)))
@@ -18,11 +18,14 @@ tidy/boot/cortex_m.c tidy/tests/runner/string.c: TIDY_FLAGS += $(TIDY_ARM)
 tidy/tests/firmware/%: TIDY_FLAGS += $(TIDY_ARM)
 tidy/boot/riscv.c tidy/tests/firmware/second_hart.c: TIDY_FLAGS += $(TIDY_RISCV)
 
-LINT_CHECKS += lint-format lint-flake8 lint-mypy lint-shell
-LINT_CHECKS += $(addprefix tidy/,$(filter-out %.h %.inc,$(C_FILES)))
+# clang-tidy sees the parts through kheap.c.
+PARTS := $(wildcard kheap/*/kh_*.c)
+
+LINT_CHECKS += lint-parts lint-format lint-flake8 lint-mypy lint-shell
+LINT_CHECKS += $(addprefix tidy/,$(filter-out %.h %.hpp $(PARTS),$(C_FILES)))
 LINT_CHECKS += $(addprefix tidy-debug/,$(LIBRARY_SOURCES))
 
-.PHONY: lint format lint-format lint-flake8 lint-mypy lint-shell
+.PHONY: lint format lint-parts lint-format lint-flake8 lint-mypy lint-shell
 
 lint: | $(call need,clang-format clang-tidy shellcheck) $(call need_module,flake8 mypy) ## check format and style
 	+@$(MAKE) $(PARALLEL) --keep-going $(LINT_CHECKS)
@@ -30,6 +33,15 @@ lint: | $(call need,clang-format clang-tidy shellcheck) $(call need_module,flake
 
 format: | $(call need,clang-format) ## format the C sources
 	$(Q)clang-format -i $(C_FILES)
+
+# Each part and header compiles alone, and so can be read alone: by default, and with most options.
+ALONE = arm-none-eabi-gcc -mcpu=cortex-m3 -ffreestanding -std=c11 $(WARNINGS) -Wconversion -fsyntax-only -DKH_COMPILING_PARTS $(1) \
+    -xc $(PARTS) $(filter-out kheap/port/%,$(wildcard kheap/*.h kheap/*/*.h))
+
+lint-parts: | $(call need,arm-none-eabi-gcc)
+	$(Q)$(call ALONE,)
+	$(Q)$(call ALONE,$(config.debug) $(config.budgets))
+	$(Q)$(call ALONE,$(config.light) $(config.budgets) $(config.harden) -DKHEAP_WIPE=1)
 
 lint-format:
 	$(Q)clang-format --dry-run --Werror $(C_FILES)

@@ -61,8 +61,10 @@ pytest_check = $(call check,$(1:.py=),$(call need_module,pytest),$(PYTHON) -m py
 
 QEMU_BOARDS := $(or $(BOARD),$(BOARDS))
 
-# The sanitizers hold the optimiser back, so lto is tested on a board only.
-HOST_CONFIGS := $(filter-out lto,$(CONFIGS))
+# The sanitizers hold the optimiser back, so lto is tested on a board only. The debug build has
+# hardening in it, and budgets have the watcher.
+HOST_CONFIGS := $(filter-out lto harden watch,$(CONFIGS))
+BOARD_CONFIGS := $(filter-out default light watch,$(CONFIGS))
 
 # Defining these images is half of make's start-up, so the everyday goals skip it.
 ifneq ($(filter-out run debug program lib dist bound bench bench-%,$(MAKECMDGOALS)),)
@@ -70,9 +72,9 @@ QEMU_CHECKS := $(foreach board,$(QEMU_BOARDS),$(call board_checks,$(board),$(CON
 HOST_CHECKS := $(call host_check,host,$(CONFIG))
 COVERAGE_CHECKS := $(foreach config,$(COVERAGE_CONFIGS),$(call host_check,host,$(config)))
 ALL_CHECKS := $(foreach config,$(HOST_CONFIGS),$(call host_check,host,$(config))) \
-    $(call host_check,host32,default) $(call host_check,host,light) \
+    $(call host_check,host32,default) \
     $(foreach board,$(BOARDS),$(call board_checks,$(board),default)) \
-    $(foreach config,$(filter-out default,$(CONFIGS)),$(call board_checks,$(MAIN_BOARD),$(config))) \
+    $(foreach config,$(BOARD_CONFIGS),$(call board_checks,$(MAIN_BOARD),$(config))) \
     $(TEST_CHECKS) \
     $(foreach file,$(sort $(shell find tests -name 'test_*.py')),$(call pytest_check,$(file)))
 endif

@@ -2,7 +2,7 @@
 #include "kheap.h"
 #include "../adapter.h"
 #include "../meter.h"
-#include "core/port.h"
+#include "api/kh_port.h"
 #include "search.h"
 
 /* A realloc that moves its block copies at most this much here, so that the copy hides no path. */

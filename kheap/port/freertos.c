@@ -6,9 +6,8 @@
 
 #define KH_PORT KH_VIA_FREERTOS
 
-#include "../core/bytes.h"
-#include "../core/port.h"
-#include "scheduler.h"
+#include "../kheap_freertos.h"
+#include "kh_scheduler.h"
 
 #ifndef configHEAP_CLEAR_MEMORY_ON_FREE
 #define configHEAP_CLEAR_MEMORY_ON_FREE 0
@@ -20,7 +19,7 @@
 #if defined(configENABLE_HEAP_PROTECTOR) && configENABLE_HEAP_PROTECTOR && !KHEAP_HARDEN
 #error "configENABLE_HEAP_PROTECTOR needs KHEAP_HARDEN=1, which checks links in place of a canary"
 #endif
-#if defined(configNUMBER_OF_CORES) && configNUMBER_OF_CORES > 1 && KHEAP_LOCK == KHEAP_LOCK_IRQ
+#if HAS_SEVERAL_CORES && KHEAP_LOCK == KHEAP_LOCK_IRQ
 #error "KHEAP_LOCK_IRQ guards one core: with configNUMBER_OF_CORES > 1, choose another KHEAP_LOCK"
 #endif
 
@@ -30,9 +29,11 @@ void vApplicationMallocFailedHook(void); /* older kernels do not declare it */
 #define vApplicationMallocFailedHook() ((void)0)
 #endif
 
-#if defined(portUSING_MPU_WRAPPERS) && portUSING_MPU_WRAPPERS
+#if HAS_MPU
 __attribute__((used)) const char KH_CONFLICT_UNDER_MPU = 0;
 #endif
+
+#define IS_EMPTY(call) (sizeof KH_SPELLING(call) == 1)
 
 /* CMSIS-RTOS2 names heap_5 in one of these two ways. It then makes a region of its own, of
  * configTOTAL_HEAP_SIZE bytes. */
@@ -45,6 +46,13 @@ __attribute__((used)) const char KH_CONFLICT_UNDER_MPU = 0;
 extern uint8_t ucHeap[configTOTAL_HEAP_SIZE];
 #else
 PRIVILEGED_DATA static uint8_t ucHeap[configTOTAL_HEAP_SIZE];
+/* GNU ld prints the text of section .gnu.warning.NAME where code refers to NAME. */
+#ifdef __ELF__
+__asm__(".pushsection .gnu.warning.vPortDefineHeapRegions\n"
+        ".ascii \"kheap also has a ucHeap of configTOTAL_HEAP_SIZE bytes, which goes unused if \"\n"
+        ".asciz \"this call comes first: compile its port with -DUSE_FreeRTOS_HEAP_5\"\n"
+        ".popsection");
+#endif
 #endif
 _Static_assert(sizeof ucHeap >= KHEAP_MIN_REGION && sizeof ucHeap <= KHEAP_MAX_REGION,
                "configTOTAL_HEAP_SIZE must be from 384 bytes to 256 MiB, or not defined");
@@ -52,15 +60,21 @@ _Static_assert(sizeof ucHeap >= KHEAP_MIN_REGION && sizeof ucHeap <= KHEAP_MAX_R
 #define OWN_MEMORY_SIZE sizeof ucHeap
 #endif
 
-extern char __kheap_start[] __attribute__((weak));
-extern char __kheap_end[] __attribute__((weak));
 #pragma weak kheap_libc_port
+#pragma weak pvPortRealloc
 
-/* kh_default_heap stays NULL, which keeps malloc and kmalloc off the fast paths that do not count.
+/* The heap is the default heap. The port has its own pointer, out of an unprivileged task's reach.
  */
-PRIVILEGED_DATA static kheap_t *volatile kh_freertos_heap;
-PRIVILEGED_DATA static size_t allocations;
-PRIVILEGED_DATA static size_t frees;
+PRIVILEGED_DATA static struct {
+    kheap_t *volatile heap;
+    size_t allocations;
+    size_t frees;
+} port;
+
+const void *kheap_current_task(void)
+{
+    return is_before_start() ? NULL : current_task();
+}
 
 /* ---- Locking --------------------------------------------------------------------------------- */
 
@@ -84,35 +98,42 @@ void kh_resume_tasks(kh_pause_t pause)
 
 /* ---- Starting -------------------------------------------------------------------------------- */
 
-/* heap_4 asserts that its blocks are sound. Hooks that the application sets replace this. */
-static void assert_no_damage(void *context, const kheap_fault_t *fault)
+/* heap_4 asserts that its blocks are sound. A handler of assertions may print, and so come back
+ * here.
+ */
+static void assert_no_damage(kheap_t *heap, const void *hooks, const kheap_fault_t *fault)
 {
-    (void)context;
-    (void)fault;
-    configASSERT(fault->kind < KHEAP_BAD_TAG);
+    PRIVILEGED_DATA static volatile bool is_asserting;
+    (void)heap, (void)hooks, (void)fault;
+    if (!is_asserting) {
+        is_asserting = true;
+        configASSERT(fault->kind < KHEAP_BAD_TAG);
+        is_asserting = false;
+    }
 }
 
-static const kheap_hooks_t default_hooks = {.on_error = assert_no_damage};
+static bool never_retry(kheap_t *heap, const void *hooks, const kh_request_t *request)
+{
+    (void)heap, (void)hooks, (void)request;
+    return false;
+}
 
 KH_INLINE kheap_t *started_heap(void)
 {
-    return kh_published(&kh_freertos_heap);
+    return kh_published(&port.heap);
 }
 
 /* Gives whether this call made the heap. */
 static KH_COLD bool start_with(void *memory, size_t size)
 {
-    kh_lock_t lock = kh_lock(NULL);
-    kheap_t *heap = kh_freertos_heap ? NULL : kheap_init(memory, size);
-    if (heap) {
-        kh_count_slots(heap);
-        kh_publish(&kh_freertos_heap, heap);
+    static const kh_hook_runner_t runner KH_OWN_SECTION(kernel) = {assert_no_damage, never_retry,
+                                                                   NULL};
+    const bool is_new = kh_start_default_heap_in(memory, size);
+    kh_publish(&port.heap, kh_started_heap());
+    if (is_new && !IS_EMPTY(configASSERT(0))) {
+        kh_set_runner(kh_started_heap(), &runner);
     }
-    kh_unlock(NULL, lock);
-    if (heap) {
-        kheap_set_hooks(heap, &default_hooks);
-    }
-    return heap;
+    return is_new;
 }
 
 static KH_COLD void add_memory(void *memory, size_t size)
@@ -126,15 +147,10 @@ static KH_COLD void add_memory(void *memory, size_t size)
     configASSERT(region_accepted);
 }
 
-static size_t linker_region_size(void)
-{
-    return (uintptr_t)__kheap_end - (uintptr_t)__kheap_start;
-}
-
 static void add_linker_region(void)
 {
-    if (linker_region_size()) {
-        add_memory(__kheap_start, linker_region_size());
+    if (KH_LINKER_REGION_SIZE) {
+        add_memory(KH_LINKER_REGION, KH_LINKER_REGION_SIZE);
     }
 }
 
@@ -145,7 +161,7 @@ static KH_COLD kheap_t *start(void)
     if (own_size && start_with(OWN_MEMORY, own_size)) {
         add_linker_region();
     } else {
-        start_with(__kheap_start, linker_region_size());
+        start_with(KH_LINKER_REGION, KH_LINKER_REGION_SIZE);
     }
     resume_tasks(pause);
     return started_heap();
@@ -187,16 +203,15 @@ void vPortHeapResetState(void)
     const bool libc_shares_the_heap = kheap_libc_port;
     configASSERT(!libc_shares_the_heap);
     if (!libc_shares_the_heap) {
-        kh_freertos_heap = NULL;
-        allocations = frees = 0;
+        kh_drop_default_heap();
+        port.heap = NULL;
+        port.allocations = port.frees = 0;
     }
 }
 
-/* ---- Allocating and freeing ------------------------------------------------------------------ */
+/* ---- The kernel's trace ---------------------------------------------------------------------- */
 
-#define SPELLING(...)  #__VA_ARGS__
-#define IS_EMPTY(call) (sizeof SPELLING(call) == 1)
-#define IS_TRACED      (!IS_EMPTY(traceMALLOC(0, 0)) || !IS_EMPTY(traceFREE(0, 0)))
+#define IS_TRACED (!IS_EMPTY(traceMALLOC(0, 0)) || !IS_EMPTY(traceFREE(0, 0)))
 
 /* As in heap_4, no other task runs during a trace macro. The heap's own lock would not do, since
  * the macro may ask for the free size. */
@@ -205,6 +220,34 @@ KH_INLINE kh_pause_t guard_trace(void)
     return IS_TRACED && HEAP_HAS_LOCK && kh_can_be_preempted() ? pause_tasks() : KH_NOT_PAUSED;
 }
 
+void kh_trace_to_kernel(kheap_t *heap, void *pointer, size_t wanted)
+{
+    const size_t size = IS_TRACED && pointer ? kheap_usable_size(heap, pointer) : wanted;
+    const kh_pause_t pause = guard_trace();
+    (void)size;
+    traceMALLOC(pointer, size);
+    resume_tasks(pause);
+}
+
+/* A block is traced while it is still the caller's: once it is free, another task may get the same
+ * address. */
+static void trace_free(void *pointer, size_t size)
+{
+    const kh_pause_t pause = guard_trace();
+    (void)pointer, (void)size;
+    traceFREE(pointer, size);
+    resume_tasks(pause);
+}
+
+/* ---- Allocating, resizing and freeing -------------------------------------------------------- */
+
+/* The kernel counts its own calls, and clears their blocks if it is set to. malloc's are only
+ * traced.
+ */
+typedef enum { FOR_LIBC, FOR_KERNEL } client_t;
+
+#define NEEDS_ALIGNING (portBYTE_ALIGNMENT > KH_ALIGN)
+
 KH_INLINE void count_call(kheap_t *heap, size_t *counter)
 {
     const kh_lock_t lock = kh_lock(heap);
@@ -212,148 +255,182 @@ KH_INLINE void count_call(kheap_t *heap, size_t *counter)
     kh_unlock(heap, lock);
 }
 
-static void trace_allocation(void *pointer, size_t size)
-{
-    (void)pointer;
-    (void)size;
-    const kh_pause_t pause = guard_trace();
-    traceMALLOC(pointer, size);
-    resume_tasks(pause);
-}
-
-static void trace_free(void *pointer, size_t size)
-{
-    (void)pointer;
-    (void)size;
-    const kh_pause_t pause = guard_trace();
-    traceFREE(pointer, size);
-    resume_tasks(pause);
-}
-
-/* These two are called with the heap guarded. A rare caller saves the flash of the fast path. */
-KH_TEMPLATE void *take(kheap_t *heap, size_t size, bool with_fast_path)
-{
-    if (KH_WRAPPED || portBYTE_ALIGNMENT > KH_ALIGN) {
-        return KH_ALIGNED_ALLOC(heap, portBYTE_ALIGNMENT, size);
-    }
-    void *slot = with_fast_path ? kh_try_alloc_counted(heap, size) : NULL;
-    return KH_LIKELY(slot) ? slot : kh_alloc_slowly(heap, size);
-}
-
-KH_TEMPLATE bool give_back(kheap_t *heap, void *pointer)
-{
-    if (!KH_WRAPPED) {
-        return kh_free_counted(heap, pointer);
-    }
-    const uint32_t errors = heap->errors;
-    KH_FREE(heap, pointer);
-    return !kh_was_refused(heap, pointer, errors);
-}
-
 /* Unlike heap_4, this does not take a request for 0 bytes as a failure. */
-KH_TEMPLATE void *allocate(kheap_t *heap, size_t size, bool with_fast_path)
+KH_INLINE void *allocate(size_t size, kh_origin_t origin, client_t client)
 {
-    configASSERT(heap != NULL);
+    kheap_t *heap = the_heap();
+    void *pointer = NULL;
+    configASSERT(client == FOR_LIBC || heap != NULL);
     const kh_pause_t pause = guard_heap();
-    void *pointer = KH_LIKELY(heap) ? take(heap, size, with_fast_path) : NULL;
-    if (KH_LIKELY(pointer)) {
-        count_call(heap, &allocations);
+    if (KH_LIKELY(heap)) {
+        pointer = NEEDS_ALIGNING ? kh_alloc_aligned(heap, portBYTE_ALIGNMENT, size, origin)
+                                 : kh_alloc(heap, size, origin);
+    }
+    if (client == FOR_KERNEL && KH_LIKELY(pointer)) {
+        count_call(heap, &port.allocations);
     }
     if (IS_TRACED && size) {
-        trace_allocation(pointer, pointer ? kheap_usable_size(heap, pointer) : 0);
+        kh_trace_to_kernel(heap, pointer, size);
     }
     resume_tasks(pause);
-    if (!pointer && size) {
+    if (client == FOR_KERNEL && !pointer && size) {
         vApplicationMallocFailedHook();
     }
     return pointer;
 }
 
-KH_DETOUR void *start_and_allocate(size_t size)
+/* Gives whether the pointer is a live block. Other tasks may run for as long as clearing takes. */
+KH_INLINE bool prepare_free(kheap_t *heap, void *pointer, kh_origin_t origin, client_t client,
+                            kh_pause_t *pause)
 {
-    return allocate(start(), size, false);
+    const bool clears = configHEAP_CLEAR_MEMORY_ON_FREE && client == FOR_KERNEL;
+    if (!IS_TRACED && !clears) {
+        return true;
+    }
+    const size_t size = kh_usable_size(heap, pointer, origin);
+    if (size && clears) {
+        resume_tasks(*pause);
+        kh_wipe(pointer, 0, size);
+        *pause = guard_heap();
+    }
+    if (size) {
+        trace_free(pointer, size);
+    }
+    return size;
 }
+
+/* A task's handle is the address of a block, which the next task may get. */
+KH_INLINE bool release(void *pointer, kh_origin_t origin, client_t client)
+{
+    kheap_t *heap = started_heap();
+    if (KH_RARELY(!heap)) {
+        return false;
+    }
+    kh_pause_t pause = guard_heap();
+    if (client == FOR_KERNEL) {
+        kh_forget_if_task(heap, pointer);
+    }
+    const bool was_live =
+        prepare_free(heap, pointer, origin, client, &pause) && kh_free(heap, pointer, origin);
+    if (client == FOR_KERNEL && KH_LIKELY(was_live)) {
+        count_call(heap, &port.frees);
+    }
+    resume_tasks(pause);
+    return was_live;
+}
+
+/* To the trace, the block is freed and allocated again, also if it stays as it was. */
+static void *resize(kheap_t *heap, void *pointer, size_t size, kh_origin_t origin)
+{
+    void *resized = NULL;
+    kh_pause_t pause = guard_heap();
+    if (prepare_free(heap, pointer, origin, FOR_LIBC, &pause)) {
+        resized = kh_resize(heap, pointer, size, origin);
+        if (IS_TRACED) {
+            kh_trace_to_kernel(heap, resized, size);
+        }
+        if (IS_TRACED && !resized) {
+            kh_trace_to_kernel(heap, pointer, 0);
+        }
+    }
+    resume_tasks(pause);
+    return resized;
+}
+
+/* ---- The kernel's calls ---------------------------------------------------------------------- */
 
 KH_ENTRY void *pvPortMalloc(size_t size)
 {
-    kheap_t *heap = started_heap();
-    return KH_LIKELY(heap) ? allocate(heap, size, true) : start_and_allocate(size);
-}
-
-KH_ENTRY void *pvPortCalloc(size_t count, size_t size)
-{
-    size_t bytes;
-    if (__builtin_mul_overflow(count, size, &bytes)) {
-        return NULL;
-    }
-    return kh_zeroed(allocate(the_heap(), bytes, true), bytes);
-}
-
-/* Clears and traces a block while it is still the caller's: once it is free, another task may get
- * the same address. Gives whether the pointer is a live block. */
-KH_TEMPLATE bool prepare_free(kheap_t *heap, void *pointer, kh_pause_t *pause)
-{
-    if (!IS_TRACED && !configHEAP_CLEAR_MEMORY_ON_FREE) {
-        return true;
-    }
-    const size_t size = KH_USABLE_SIZE(heap, pointer);
-    if (!size) {
-        return false;
-    }
-    if (configHEAP_CLEAR_MEMORY_ON_FREE) { /* other tasks may run for as long as this takes */
-        resume_tasks(*pause);
-        kh_zeroed(pointer, size);
-        *pause = guard_heap();
-    }
-    trace_free(pointer, size);
-    return true;
+    return allocate(size, KH_OUTER_ORIGIN, FOR_KERNEL);
 }
 
 KH_ENTRY void vPortFree(void *pointer)
 {
+    const bool was_live = !pointer || release(pointer, KH_ORIGIN, FOR_KERNEL);
+    (void)was_live;
+    configASSERT(was_live);
+}
+
+/* Only steps need to know the caller, and so a copy of the call. */
+KH_INLINE void *allocate_for(size_t size, kh_origin_t origin)
+{
+    return KH_HAS_STEPS ? allocate(size, origin, FOR_KERNEL) : pvPortMalloc(size);
+}
+
+KH_ENTRY void *pvPortCalloc(size_t count, size_t size)
+{
+    const size_t bytes = kh_product(count, size);
+    return bytes == SIZE_MAX ? NULL : kh_zeroed(allocate_for(bytes, KH_ORIGIN), bytes);
+}
+
+/* kh_resize would neither keep a larger alignment, nor clear what it leaves behind. */
+static void *resize_by_copying(void *pointer, size_t old_size, size_t size, kh_origin_t origin)
+{
+    void *moved = size <= old_size ? pointer : allocate_for(size, origin);
+    if (moved && moved != pointer) {
+        kh_copy(moved, pointer, old_size);
+        vPortFree(pointer);
+    }
+    return moved;
+}
+
+KH_ENTRY void *pvPortRealloc(void *pointer, size_t size)
+{
     if (!pointer) {
-        return;
+        return allocate_for(size, KH_ORIGIN);
+    }
+    if (!size) {
+        vPortFree(pointer);
+        return NULL;
     }
     kheap_t *heap = started_heap();
-    kh_pause_t pause = guard_heap();
-    const bool was_allocated =
-        heap && prepare_free(heap, pointer, &pause) && give_back(heap, pointer);
-    if (KH_LIKELY(was_allocated)) {
-        count_call(heap, &frees);
-    }
+    const kh_pause_t pause = guard_heap();
+    const size_t old_size = heap ? kh_usable_size(heap, pointer, KH_ORIGIN) : 0;
     resume_tasks(pause);
-    configASSERT(was_allocated);
+    configASSERT(old_size != 0);
+    if (!old_size) {
+        return NULL;
+    }
+    if (NEEDS_ALIGNING || (configHEAP_CLEAR_MEMORY_ON_FREE && !KHEAP_WIPE)) {
+        return resize_by_copying(pointer, old_size, size, KH_ORIGIN);
+    }
+    void *resized = resize(heap, pointer, size, KH_ORIGIN);
+    if (!resized) {
+        vApplicationMallocFailedHook();
+    }
+    return resized;
 }
 
-/* ---- The same for malloc and free, which the kernel neither counts nor traces -----------------
- */
+/* ---- libc's calls ---------------------------------------------------------------------------- */
 
-void *kh_rtos_alloc(size_t size)
+void *kh_rtos_alloc(size_t size, kh_origin_t origin)
 {
-    kheap_t *heap = the_heap();
-    const kh_pause_t pause = guard_heap();
-    void *pointer = KH_LIKELY(heap) ? take(heap, size, true) : NULL;
-    resume_tasks(pause);
-    return pointer;
+    return allocate(size, origin, FOR_LIBC);
 }
 
-void kh_rtos_free(void *pointer)
+void *kh_rtos_resize(void *pointer, size_t size, kh_origin_t origin)
 {
     kheap_t *heap = the_heap();
-    const kh_pause_t pause = guard_heap();
-    if (KH_LIKELY(heap)) {
-        give_back(heap, pointer);
-    }
-    resume_tasks(pause);
+    return heap ? resize(heap, pointer, size, origin) : NULL;
+}
+
+void kh_rtos_free(void *pointer, kh_origin_t origin)
+{
+    release(pointer, origin, FOR_LIBC);
 }
 
 /* ---- Statistics ------------------------------------------------------------------------------ */
 
-/* As in heap_4, an interrupt may read a total. */
+/* As in heap_4, an interrupt may read a total. So only what is known to be a task calls the kernel,
+ * or starts the heap while there are tasks. */
 static size_t read_total(size_t (*total)(kheap_t *heap))
 {
-    kheap_t *heap = the_heap();
-    const kh_pause_t pause = kh_can_be_preempted() ? guard_heap() : KH_NOT_PAUSED;
+    const bool is_task = KH_KNOWS_CONTEXT && kh_can_be_preempted();
+    kheap_t *heap = started_heap();
+    if (!heap && ((KH_KNOWS_CONTEXT && !kh_is_in_interrupt()) || !uxTaskGetNumberOfTasks())) {
+        heap = start();
+    }
+    const kh_pause_t pause = is_task ? guard_heap() : KH_NOT_PAUSED;
     const size_t bytes = heap ? total(heap) : 0;
     resume_tasks(pause);
     return bytes;
@@ -404,15 +481,15 @@ static void describe(kheap_t *heap, HeapStats_t *stats)
     stats->xMinimumEverFreeBytesRemaining = kheap_min_free_bytes(heap);
 
     const kh_lock_t lock = kh_lock(heap);
-    stats->xNumberOfSuccessfulAllocations = allocations;
-    stats->xNumberOfSuccessfulFrees = frees;
+    stats->xNumberOfSuccessfulAllocations = port.allocations;
+    stats->xNumberOfSuccessfulFrees = port.frees;
     kh_unlock(heap, lock);
 }
 
 void vPortGetHeapStats(HeapStats_t *stats)
 {
     kheap_t *heap = the_heap();
-    kh_fill(stats, 0, sizeof *stats);
+    kh_clear(stats, sizeof *stats);
     const kh_pause_t pause = guard_heap();
     if (heap) {
         describe(heap, stats);

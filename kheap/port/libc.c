@@ -1,17 +1,22 @@
 /* Makes the default heap the allocator of newlib, newlib-nano or picolibc.
  *
  * Link this file as an object: from an archive, the linker may take libc's allocator and never
- * look at it. All entry points are in this one file, so that any part of another allocator clashes
- * with it. What only forwards to them, such as valloc, reallocf and malloc_stats, stays libc's. */
+ * look at it. All entry points are in this one file, so that any part of libc's allocator clashes
+ * with it. What only forwards to them, such as valloc and newlib's malloc, stays libc's. */
 #ifndef _DEFAULT_SOURCE
 #define _DEFAULT_SOURCE /* for the prototypes of posix_memalign and fiprintf */
 #endif
 
 #define KH_PORT KH_VIA_LIBC
 
-#include "../core/bytes.h"
-#include "../core/port.h"
-#include "shared.h"
+/* A program without the linker's region must not link, unless the kernel's memory may serve. */
+#if defined(__has_include)
+#if !__has_include("FreeRTOSConfig.h")
+#define KH_NEEDS_LINKER_REGION
+#endif
+#endif
+
+#include "kh_shared.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -20,6 +25,10 @@
 
 /* Link-time optimisation drops functions before it sees that libc calls them. */
 #define ENTRY __attribute__((used)) KH_ENTRY
+
+/* A program may have had these of its own. */
+#pragma weak reallocf
+#pragma weak _reallocf_r
 
 /* ---- What differs between the libraries ------------------------------------------------------ */
 
@@ -67,7 +76,7 @@ static void unlock_libc(thread_t *thread)
 typedef struct _reent thread_t;
 #define THIS_THREAD _REENT
 #ifdef _REENT_ERRNO
-#define ERRNO_OF(thread) _REENT_ERRNO(thread)
+#define ERRNO_OF(thread) (*((void)(thread), &_REENT_ERRNO(thread)))
 #else
 #define ERRNO_OF(thread) ((thread)->_errno)
 #endif
@@ -75,14 +84,17 @@ typedef struct _reent thread_t;
 #define lock_libc(thread)   __malloc_lock(thread)
 #define unlock_libc(thread) __malloc_unlock(thread)
 
+/* Firmware may wrap _malloc_r and _free_r at link time. In newlib every block passes those
+ * wrappers, but the linker does not divert the calls within one file. */
+void *__wrap__malloc_r(thread_t *thread, size_t size) __attribute__((weak));
+void __wrap__free_r(thread_t *thread, void *pointer) __attribute__((weak));
+
 #else
 #error "kheap/port/libc.c is for newlib, newlib-nano and picolibc"
 #endif
 
 /* ---- Refusing a wrong link ------------------------------------------------------------------- */
 
-/* The library's references to these are weak. These are not, so a script without them fails. */
-extern char __kheap_start[], __kheap_end[];
 __attribute__((used)) const char *const kheap_libc_port[] = {__kheap_start, __kheap_end};
 
 __attribute__((used)) const char KH_CONFLICT_UNDER_MPU = 0;
@@ -110,15 +122,14 @@ REFUSE(".weak", "_sbrk_r");
 /* These exist if freertos.c is linked. It uses the same heap, so both must take the same lock. */
 #pragma weak kh_pause_tasks
 #pragma weak kh_resume_tasks
+#pragma weak kh_trace_to_kernel
 #pragma weak kh_rtos_alloc
+#pragma weak kh_rtos_resize
 #pragma weak kh_rtos_free
 
-/* The heap, if calls may go straight to the core under libc's lock. They may not before the heap
- * has started, beside FreeRTOS, or in a build that records callers. */
-KH_INLINE kheap_t *direct_heap(void)
-{
-    return KH_WRAPPED ? NULL : kh_published(&kh_default_heap);
-}
+/* The default heap, once it has started and if freertos.c is not linked. Calls then go straight to
+ * it, under libc's lock. All others take a detour. */
+static kheap_t *volatile direct_heap;
 
 KH_INLINE void enter_directly(thread_t *thread)
 {
@@ -134,6 +145,16 @@ KH_INLINE void leave_directly(thread_t *thread)
     }
 }
 
+static KH_COLD kheap_t *start_directly(thread_t *thread)
+{
+    enter_directly(thread);
+    kheap_t *heap = kh_default();
+    kh_publish(&direct_heap, heap);
+    leave_directly(thread);
+    return heap;
+}
+
+/* For the calls that are rare. */
 static kh_pause_t enter(thread_t *thread)
 {
     if (kh_pause_tasks) {
@@ -155,153 +176,148 @@ static void leave(thread_t *thread, kh_pause_t pause)
 /* ---- The work -------------------------------------------------------------------------------- */
 
 /* In all three libraries, a request for 0 bytes gives a block, and programs rely on that. */
-static size_t at_least_one(size_t size)
+KH_INLINE size_t at_least_one(size_t size)
 {
     return size ? size : 1;
 }
 
-static void *or_no_memory(thread_t *thread, void *pointer)
+KH_INLINE void *or_no_memory(thread_t *thread, void *pointer)
 {
-    if (!pointer) {
+    if (KH_RARELY(!pointer)) {
         ERRNO_OF(thread) = ENOMEM;
     }
     return pointer;
 }
 
-KH_DETOUR void *allocate_by_detour(thread_t *thread, size_t size)
+KH_INLINE void *allocate(thread_t *thread, size_t size, kh_origin_t origin)
 {
-    if (!KH_WRAPPED && kh_rtos_alloc) {
-        return or_no_memory(thread, kh_rtos_alloc(at_least_one(size)));
+    kheap_t *heap = kh_published(&direct_heap);
+    if (KH_RARELY(!heap) && kh_rtos_alloc) {
+        return or_no_memory(thread, kh_rtos_alloc(at_least_one(size), origin));
     }
-    kh_pause_t pause = enter(thread);
-    kheap_t *heap = kheap_default();
-    void *pointer = heap ? KH_ALLOC(heap, at_least_one(size)) : NULL;
-    leave(thread, pause);
-    return or_no_memory(thread, pointer);
-}
-
-KH_TEMPLATE void *allocate(thread_t *thread, size_t size)
-{
-    kheap_t *heap = direct_heap();
-    if (!KH_LIKELY(heap)) {
-        return allocate_by_detour(thread, size);
+    if (KH_RARELY(!heap) && !(heap = start_directly(thread))) {
+        return or_no_memory(thread, NULL);
     }
     enter_directly(thread);
-    void *pointer = kh_try_alloc(heap, size);
-    if (!KH_LIKELY(pointer)) {
-        pointer = or_no_memory(thread, kh_alloc_slowly(heap, at_least_one(size)));
+    void *pointer = kh_alloc_at_once(heap, size, origin);
+    if (KH_RARELY(!pointer)) {
+        pointer = or_no_memory(thread, size ? kh_alloc_again(heap, size, origin)
+                                            : kh_alloc_rarely(heap, 1, origin));
     }
     leave_directly(thread);
     return pointer;
 }
 
-KH_TEMPLATE void *allocate_zeroed(thread_t *thread, size_t count, size_t size)
+KH_INLINE void release(thread_t *thread, void *pointer, kh_origin_t origin)
 {
-    size_t bytes = kh_product(count, size);
-    return kh_zeroed(allocate(thread, bytes), bytes);
+    if (!pointer) {
+        return;
+    }
+    kheap_t *heap = kh_published(&direct_heap);
+    if (KH_RARELY(!heap) && kh_rtos_free) {
+        kh_rtos_free(pointer, origin);
+        return;
+    }
+    if (KH_RARELY(!heap) && !(heap = start_directly(thread))) {
+        return;
+    }
+    enter_directly(thread);
+    kh_free(heap, pointer, origin);
+    leave_directly(thread);
 }
 
-KH_PART_OF_ENTRY void *try_aligned(thread_t *thread, size_t alignment, size_t size)
+/* Neither the pointer nor the size is 0. */
+KH_INLINE void *resize(thread_t *thread, void *pointer, size_t size, kh_origin_t origin)
 {
-    kh_pause_t pause = enter(thread);
+    kheap_t *heap = kh_published(&direct_heap);
+    if (KH_RARELY(!heap) && kh_rtos_resize) {
+        return or_no_memory(thread, kh_rtos_resize(pointer, size, origin));
+    }
+    if (KH_RARELY(!heap) && !(heap = start_directly(thread))) {
+        return or_no_memory(thread, NULL);
+    }
+    enter_directly(thread);
+    void *resized = kh_resize(heap, pointer, size, origin);
+    leave_directly(thread);
+    return or_no_memory(thread, resized);
+}
+
+/* These two are malloc and free for the calls that build on them. Only steps need to know the
+ * caller, and so a copy of the call. */
+#ifdef __PICOLIBC__
+
+#define allocate_for(thread, size, origin)                                                         \
+    (KH_HAS_STEPS ? allocate(thread, size, origin) : malloc(size))
+#define release_for(thread, pointer, origin)                                                       \
+    (KH_HAS_STEPS ? release(thread, pointer, origin) : free(pointer))
+
+#else
+
+KH_INLINE void *allocate_for(thread_t *thread, size_t size, kh_origin_t origin)
+{
+    if (__wrap__malloc_r) {
+        return __wrap__malloc_r(thread, size);
+    }
+    return KH_HAS_STEPS ? allocate(thread, size, origin) : _malloc_r(thread, size);
+}
+
+KH_INLINE void release_for(thread_t *thread, void *pointer, kh_origin_t origin)
+{
+    if (__wrap__free_r) {
+        __wrap__free_r(thread, pointer);
+    } else {
+        KH_HAS_STEPS ? release(thread, pointer, origin) : _free_r(thread, pointer);
+    }
+}
+
+#endif
+
+KH_INLINE void *allocate_zeroed(thread_t *thread, size_t count, size_t size, kh_origin_t origin)
+{
+    const size_t bytes = kh_product(count, size);
+    return kh_zeroed(allocate_for(thread, bytes, origin), bytes);
+}
+
+KH_INLINE void *reallocate(thread_t *thread, void *pointer, size_t size, kh_origin_t origin)
+{
+    if (KH_LIKELY(pointer && size)) {
+        return resize(thread, pointer, size, origin);
+    }
+    if (!pointer) {
+        return allocate_for(thread, size, origin);
+    }
+    release_for(thread, pointer, origin);
+    return NULL;
+}
+
+static void *try_aligned(thread_t *thread, size_t alignment, size_t size, kh_origin_t origin)
+{
+    const kh_pause_t pause = enter(thread);
     kheap_t *heap = kheap_default();
-    void *pointer = heap ? KH_ALIGNED_ALLOC(heap, alignment, at_least_one(size)) : NULL;
+    void *pointer = heap ? kh_alloc_aligned(heap, alignment, at_least_one(size), origin) : NULL;
+    if (kh_trace_to_kernel) {
+        kh_trace_to_kernel(heap, pointer, size);
+    }
     leave(thread, pause);
     return pointer;
 }
 
-KH_PART_OF_ENTRY void *allocate_aligned(thread_t *thread, size_t alignment, size_t size)
+static void *allocate_aligned(thread_t *thread, size_t alignment, size_t size, kh_origin_t origin)
 {
     if (!kh_is_power_of_two(alignment)) {
         ERRNO_OF(thread) = EINVAL;
         return NULL;
     }
-    return or_no_memory(thread, try_aligned(thread, alignment, size));
+    return or_no_memory(thread, try_aligned(thread, alignment, size, origin));
 }
 
-KH_DETOUR void *resize_by_detour(thread_t *thread, void *pointer, size_t size)
+static size_t measure(thread_t *thread, const void *pointer, kh_origin_t origin)
 {
-    kh_pause_t pause = enter(thread);
+    const kh_pause_t pause = enter(thread);
     kheap_t *heap = kheap_default();
-    void *resized = heap ? KH_REALLOC(heap, pointer, size) : NULL;
-    leave(thread, pause);
-    return resized;
-}
-
-KH_TEMPLATE void *resize(thread_t *thread, void *pointer, size_t size)
-{
-    if (!pointer) {
-        return allocate(thread, size);
-    }
-    kheap_t *heap = direct_heap();
-    void *resized;
-    if (KH_LIKELY(heap)) {
-        enter_directly(thread);
-        resized = kheap_realloc(heap, pointer, size);
-        leave_directly(thread);
-    } else {
-        resized = resize_by_detour(thread, pointer, size);
-    }
-    return KH_LIKELY(resized) || !size ? resized : or_no_memory(thread, NULL);
-}
-
-KH_DETOUR void release_by_detour(thread_t *thread, void *pointer)
-{
-    if (!KH_WRAPPED && kh_rtos_free) {
-        kh_rtos_free(pointer);
-        return;
-    }
-    kh_pause_t pause = enter(thread);
-    kheap_t *heap = kheap_default();
-    if (heap) {
-        KH_FREE(heap, pointer);
-    }
-    leave(thread, pause);
-}
-
-KH_TEMPLATE void release(thread_t *thread, void *pointer)
-{
-    if (!pointer) {
-        return;
-    }
-    kheap_t *heap = direct_heap();
-    if (!KH_LIKELY(heap)) {
-        release_by_detour(thread, pointer);
-        return;
-    }
-    enter_directly(thread);
-    kh_free(heap, pointer);
-    leave_directly(thread);
-}
-
-KH_PART_OF_ENTRY size_t measure(thread_t *thread, const void *pointer)
-{
-    kh_pause_t pause = enter(thread);
-    kheap_t *heap = kheap_default();
-    size_t size = heap ? KH_USABLE_SIZE(heap, pointer) : 0;
+    const size_t size = heap ? kh_usable_size(heap, pointer, origin) : 0;
     leave(thread, pause);
     return size;
-}
-
-static bool add_taken_bytes(void *context, const kheap_block_t *block)
-{
-    size_t *taken = context;
-    if (block->used || block->reserved) {
-        *taken += block->size + (block->pooled ? 0 : KH_TAG_SIZE);
-    }
-    return true;
-}
-
-/* All that no live block or slot has. kheap_stats gives less, by the tags of free blocks and the
- * headers of slabs, and those come and go. */
-static size_t exact_free_bytes(kheap_t *heap)
-{
-    if (kh_counts_slots(heap)) {
-        return kh_exact_free_bytes(heap);
-    }
-    size_t taken = 0;
-    (void)kheap_walk(heap, add_taken_bytes, &taken);
-    return heap->capacity - kh_min(taken, heap->capacity);
 }
 
 /* As in libc, the two parts add up to the arena. */
@@ -312,7 +328,7 @@ static struct mallinfo describe(thread_t *thread)
     kh_pause_t pause = enter(thread);
     kheap_t *heap = kheap_default();
     if (heap) {
-        free_bytes = exact_free_bytes(heap); /* first, since the heap may grow meanwhile */
+        free_bytes = kh_exact_free_bytes(heap); /* first, since the heap may grow meanwhile */
         kheap_stats(heap, &stats);
     }
     leave(thread, pause);
@@ -326,40 +342,14 @@ static struct mallinfo describe(thread_t *thread)
 
 /* ---- The names that all libraries have ------------------------------------------------------- */
 
-ENTRY void *malloc(size_t size)
-{
-    return allocate(THIS_THREAD, size);
-}
-
-ENTRY void *calloc(size_t count, size_t size)
-{
-    return allocate_zeroed(THIS_THREAD, count, size);
-}
-
-ENTRY void *realloc(void *pointer, size_t size)
-{
-    return resize(THIS_THREAD, pointer, size);
-}
-
-ENTRY void free(void *pointer)
-{
-    release(THIS_THREAD, pointer);
-}
-
 ENTRY void cfree(void *pointer)
 {
-    release(THIS_THREAD, pointer);
-}
-
-/* memalign alone takes an alignment of 0, as none. */
-ENTRY void *memalign(size_t alignment, size_t size)
-{
-    return allocate_aligned(THIS_THREAD, at_least_one(alignment), size);
+    release_for(THIS_THREAD, pointer, KH_ORIGIN);
 }
 
 ENTRY void *aligned_alloc(size_t alignment, size_t size)
 {
-    return allocate_aligned(THIS_THREAD, alignment, size);
+    return allocate_aligned(THIS_THREAD, alignment, size, KH_OUTER_ORIGIN);
 }
 
 ENTRY int posix_memalign(void **result, size_t alignment, size_t size)
@@ -367,7 +357,7 @@ ENTRY int posix_memalign(void **result, size_t alignment, size_t size)
     if (!kh_is_power_of_two(alignment) || alignment < sizeof(void *)) {
         return EINVAL;
     }
-    void *pointer = try_aligned(THIS_THREAD, alignment, size);
+    void *pointer = try_aligned(THIS_THREAD, alignment, size, KH_OUTER_ORIGIN);
     if (!pointer) {
         return ENOMEM;
     }
@@ -375,9 +365,39 @@ ENTRY int posix_memalign(void **result, size_t alignment, size_t size)
     return 0;
 }
 
+/* ---- The names that only one has ------------------------------------------------------------- */
+
+#ifdef __PICOLIBC__
+
+ENTRY void *malloc(size_t size)
+{
+    return allocate(THIS_THREAD, size, KH_OUTER_ORIGIN);
+}
+
+ENTRY void free(void *pointer)
+{
+    release(THIS_THREAD, pointer, KH_ORIGIN);
+}
+
+ENTRY void *calloc(size_t count, size_t size)
+{
+    return allocate_zeroed(THIS_THREAD, count, size, KH_OUTER_ORIGIN);
+}
+
+ENTRY void *realloc(void *pointer, size_t size)
+{
+    return reallocate(THIS_THREAD, pointer, size, KH_ORIGIN);
+}
+
+/* memalign alone takes an alignment of 0, as none. */
+ENTRY void *memalign(size_t alignment, size_t size)
+{
+    return allocate_aligned(THIS_THREAD, at_least_one(alignment), size, KH_OUTER_ORIGIN);
+}
+
 ENTRY size_t malloc_usable_size(void *pointer)
 {
-    return measure(THIS_THREAD, pointer);
+    return measure(THIS_THREAD, pointer, KH_ORIGIN);
 }
 
 /* There is no system to give memory back to. */
@@ -386,10 +406,6 @@ ENTRY int malloc_trim(size_t pad)
     (void)pad;
     return 0;
 }
-
-/* ---- The names that only one has ------------------------------------------------------------- */
-
-#ifdef __PICOLIBC__
 
 ENTRY struct mallinfo mallinfo(void)
 {
@@ -400,38 +416,56 @@ ENTRY struct mallinfo mallinfo(void)
 
 ENTRY void *_malloc_r(struct _reent *thread, size_t size)
 {
-    return allocate(thread, size);
-}
-
-ENTRY void *_calloc_r(struct _reent *thread, size_t count, size_t size)
-{
-    return allocate_zeroed(thread, count, size);
-}
-
-ENTRY void *_realloc_r(struct _reent *thread, void *pointer, size_t size)
-{
-    return resize(thread, pointer, size);
+    return allocate(thread, size, KH_OUTER_ORIGIN);
 }
 
 ENTRY void _free_r(struct _reent *thread, void *pointer)
 {
-    release(thread, pointer);
+    release(thread, pointer, KH_ORIGIN);
 }
 
+ENTRY void *_calloc_r(struct _reent *thread, size_t count, size_t size)
+{
+    return allocate_zeroed(thread, count, size, KH_OUTER_ORIGIN);
+}
+
+ENTRY void *_realloc_r(struct _reent *thread, void *pointer, size_t size)
+{
+    return reallocate(thread, pointer, size, KH_HAS_STEPS ? KH_OUTER_ORIGIN : KH_ORIGIN);
+}
+
+/* newlib's own takes the NULL of a request for 0 bytes as a failure, and frees the block again. */
+ENTRY void *_reallocf_r(struct _reent *thread, void *pointer, size_t size)
+{
+    void *resized = reallocate(thread, pointer, size, KH_ORIGIN);
+    if (!resized && size) {
+        release_for(thread, pointer, KH_ORIGIN);
+    }
+    return resized;
+}
+
+ENTRY void *reallocf(void *pointer, size_t size)
+{
+    return _reallocf_r(THIS_THREAD, pointer, size);
+}
+
+/* memalign alone takes an alignment of 0, as none. */
 ENTRY void *_memalign_r(struct _reent *thread, size_t alignment, size_t size)
 {
-    return allocate_aligned(thread, at_least_one(alignment), size);
+    return allocate_aligned(thread, at_least_one(alignment), size, KH_OUTER_ORIGIN);
 }
 
 ENTRY size_t _malloc_usable_size_r(struct _reent *thread, void *pointer)
 {
-    return measure(thread, pointer);
+    return measure(thread, pointer, KH_ORIGIN);
 }
 
+/* There is no system to give memory back to. */
 ENTRY int _malloc_trim_r(struct _reent *thread, size_t pad)
 {
     (void)thread;
-    return malloc_trim(pad);
+    (void)pad;
+    return 0;
 }
 
 /* newlib's own mallinfo, mallopt and malloc_stats forward to these three. */

@@ -59,8 +59,8 @@ def test_public_types_have_one_layout_for_every_compiler(compiler, enums):
 
 # ---- Options that must agree ---------------------------------------------------------------------
 
-AGREES = '#include "core/agree.h"\n'
-PORT = '#include "core/port.h"\n'
+AGREES = '#include "api/kh_agree.h"\n'
+PORT = '#include "api/kh_port.h"\n'
 USER = '#include "kheap.h"\n'
 IRQ = "-DKHEAP_LOCK=KHEAP_LOCK_IRQ"
 

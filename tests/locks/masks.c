@@ -1,5 +1,5 @@
 /* KHEAP_LOCK_IRQ leaves the interrupt mask as it found it, and masks no more than it must. */
-#include "core/interrupts.h"
+#include "api/kh_interrupts.h"
 #include "processor.h"
 #include "test.h"
 #include "worker.h"

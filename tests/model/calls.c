@@ -22,46 +22,12 @@ static void adopt(model_t *model, model_block_t *block, void *bytes, size_t size
         model->stale = block->bytes;
     }
     block->bytes = bytes;
+    model->must_succeed = false;
     block->size = size;
     block->alignment = 0;
     model_verify_bytes(block, kept);
     model_fill(block, kept);
     model->least_free = free_bytes < model->least_free ? free_bytes : model->least_free;
-}
-
-static void *call_for_size(kheap_t *heap, void *old, size_t alignment, size_t size)
-{
-    if (alignment) {
-        return old ? kheap_aligned_realloc(heap, old, alignment, size)
-                   : kheap_aligned_alloc(heap, alignment, size);
-    }
-    return old ? kheap_realloc(heap, old, size) : kheap_alloc(heap, size);
-}
-
-bool model_set_size(model_t *model, model_block_t *block, size_t alignment, size_t size)
-{
-    const size_t old_size = block->bytes ? block->size : 0;
-
-    model_verify_bytes(block, old_size);
-    model->calls++;
-    model->busy = block;
-    void *bytes = call_for_size(model->heap, block->bytes, alignment, size);
-    model->busy = NULL;
-    if (size == 0) {
-        CHECK(!bytes);
-        block->bytes = NULL;
-        return false;
-    }
-    if (!bytes) {
-        CHECK(size > old_size || !is_aligned(block->bytes, alignment)); /* shrinking never fails */
-        model->failures++;
-        model_verify_bytes(block, old_size);
-        return false;
-    }
-    CHECK(is_aligned(bytes, alignment));
-    adopt(model, block, bytes, size, size < old_size ? size : old_size);
-    block->alignment = old_size ? 0 : (uint16_t)alignment;
-    return true;
 }
 
 static void expect_fault(model_t *model, const void *address)
@@ -71,39 +37,109 @@ static void expect_fault(model_t *model, const void *address)
     CHECK_EQ(model->last_fault.address, address);
 }
 
-bool model_region_alloc(model_t *model, model_block_t *block, size_t region, size_t alignment,
-                        size_t size)
-{
-    void *bytes = kheap_region_alloc(model->heap, region, alignment ? alignment : 1, size);
+/* What a request was like before the call, in which the hook may change the model. */
+typedef struct {
+    size_t region;
+    size_t alignment;
+    size_t size;
+    size_t old_size;
+    uint8_t payer;
+    bool is_over_budget;
+} request_t;
 
-    if (region >= model->region_count) {
-        CHECK(!bytes && model->last_fault.kind == KHEAP_BAD_REGION);
+static request_t begin(model_t *model, model_block_t *block, request_t request, bool names_budget)
+{
+    request.old_size = block->bytes ? block->size : 0;
+    request.payer = model_payer(model, block, names_budget);
+    request.is_over_budget =
+        model_is_over_budget(model, request.payer, request.old_size, request.size);
+    model_verify_bytes(block, request.old_size);
+    model->calls++;
+    model->busy = block;
+    return request;
+}
+
+static bool lies_right(const model_t *model, const void *bytes, const request_t *request)
+{
+    return is_aligned(bytes, request->alignment) &&
+           (request->region == KHEAP_ANY_REGION ||
+            model_region_of(model, bytes, 1) == request->region);
+}
+
+static void count_failure(model_t *model, const model_block_t *block, const request_t *request)
+{
+    /* Shrinking never fails. */
+    CHECK(request->size > request->old_size || !lies_right(model, block->bytes, request));
+    CHECK(!model->must_succeed);
+    model->failures += !request->is_over_budget;
+    model->budgets[request->payer].failures++;
+    model_verify_bytes(block, request->old_size);
+}
+
+static bool end(model_t *model, model_block_t *block, const request_t *request, void *bytes)
+{
+    model->busy = NULL;
+    if (request->size == 0) {
+        CHECK(!bytes);
+        block->bytes = NULL;
+        return false;
+    }
+    if (!bytes) {
+        count_failure(model, block, request);
+        return false;
+    }
+    const size_t region = model_region_of(model, bytes, 1);
+
+    CHECK(lies_right(model, bytes, request) && !request->is_over_budget);
+    CHECK(!(model->apart >> region & 1) || request->region == region ||
+          model_region_of(model, block->bytes, 1) == region);
+    adopt(model, block, bytes, request->size,
+          request->size < request->old_size ? request->size : request->old_size);
+    block->alignment = request->old_size ? 0 : (uint16_t)request->alignment;
+    block->budget = request->payer;
+    return true;
+}
+
+bool model_set_size(model_t *model, model_block_t *block, size_t alignment, size_t size)
+{
+    const request_t request =
+        begin(model, block,
+              (request_t){.region = KHEAP_ANY_REGION, .alignment = alignment, .size = size}, true);
+
+    return end(model, block, &request, model_call_for_size(model, block->bytes, alignment, size));
+}
+
+static void *call_in_region(kheap_t *heap, void *old, size_t region, size_t alignment, size_t size)
+{
+    alignment += !alignment;
+    return old || size % 2 ? kheap_region_realloc(heap, old, region, alignment, size)
+                           : kheap_region_alloc(heap, region, alignment, size);
+}
+
+bool model_set_size_in(model_t *model, model_block_t *block, size_t region, size_t alignment,
+                       size_t size)
+{
+    if (!model_has_region(model, region)) {
+        CHECK(!call_in_region(model->heap, block->bytes, region, alignment, size));
+        CHECK_EQ(model->last_fault.kind, KHEAP_BAD_REGION);
         expect_fault(model, NULL);
         return false;
     }
-    model->calls++;
-    if (!bytes) {
-        model->failures += size > 0;
-        return false;
-    }
-    CHECK(size > 0 && is_aligned(bytes, alignment));
-    CHECK_EQ(model_region_of(model, bytes, size), region);
-    adopt(model, block, bytes, size, 0);
-    block->alignment = (uint16_t)alignment;
-    return true;
+    const request_t request = begin(
+        model, block, (request_t){.region = region, .alignment = alignment, .size = size}, false);
+
+    return end(model, block, &request,
+               call_in_region(model->heap, block->bytes, region, alignment, size));
 }
 
 void model_calloc(model_t *model, model_block_t *block, size_t size)
 {
+    const request_t request =
+        begin(model, block, (request_t){.region = KHEAP_ANY_REGION, .size = size}, false);
     uint8_t *bytes = kheap_calloc(model->heap, 1, size);
 
-    model->calls++;
-    if (!bytes) {
-        model->failures += size > 0;
-        return;
-    }
-    CHECK(bytes[0] == 0 && __builtin_memcmp(bytes, bytes + 1, size - 1) == 0);
-    adopt(model, block, bytes, size, 0);
+    CHECK(!bytes || (bytes[0] == 0 && __builtin_memcmp(bytes, bytes + 1, size - 1) == 0));
+    end(model, block, &request, bytes);
 }
 
 void model_free(model_t *model, model_block_t *block)
@@ -122,6 +158,7 @@ void model_free(model_t *model, model_block_t *block)
     model->stale = block->bytes;
     block->bytes = NULL;
     block->pool = NULL;
+    block->budget = 0;
 }
 
 void model_use_all(model_t *model, model_block_t *block)
@@ -142,10 +179,13 @@ void model_replace(model_t *model, model_block_t *block)
     if (KHEAP_POLICY == KHEAP_POWER_OF_TWO && size > KHEAP_ALIGNMENT) {
         size -= KHEAP_ALIGNMENT;
     }
+    const bool was_apart = model->apart >> model_region_of(model, block->bytes, 1) & 1;
+
     model_free(model, block);
     model->victim = NULL;
     model->hook_may_grow = false;
-    CHECK(model_set_size(model, block, alignment, size));
+    CHECK(model_set_size(model, block, alignment, size) || was_apart ||
+          model_is_over_budget(model, model_payer(model, block, true), 0, size));
 }
 
 /* ---- Misuse ---------------------------------------------------------------------------------- */
@@ -182,14 +222,26 @@ void model_free_inside(model_t *model, const model_block_t *block, size_t offset
 
 /* ---- Reserved pools -------------------------------------------------------------------------- */
 
-void model_create_pool(model_t *model, model_pool_t *pool, size_t alignment, size_t slot_size,
-                       size_t count)
+static kheap_pool_t *create_pool(kheap_t *heap, size_t region, size_t alignment, size_t slot_size,
+                                 size_t count)
 {
-    kheap_t *heap = model->heap;
-    kheap_pool_t *made = alignment ? kheap_pool_create_aligned(heap, alignment, slot_size, count)
-                                   : kheap_pool_create(heap, slot_size, count);
+    if (region != KHEAP_ANY_REGION) {
+        return kheap_region_pool_create(heap, region, alignment + !alignment, slot_size, count);
+    }
+    return alignment ? kheap_pool_create_aligned(heap, alignment, slot_size, count)
+                     : kheap_pool_create(heap, slot_size, count);
+}
 
+void model_create_pool(model_t *model, model_pool_t *pool, size_t region, size_t alignment,
+                       size_t slot_size, size_t count)
+{
+    kheap_pool_t *made = create_pool(model->heap, region, alignment, slot_size, count);
+    const size_t got = model_region_of(model, made, 1);
+
+    CHECK(made ? got == region || (region == KHEAP_ANY_REGION && !(model->apart >> got & 1))
+               : !model->must_succeed);
     *pool = (model_pool_t){made, alignment, slot_size, count};
+    model->must_succeed = false;
     model->calls++;
     model->failures += !made;
 }
@@ -232,6 +284,7 @@ void model_take_slot(model_t *model, model_block_t *block, model_pool_t *pool)
         CHECK(is_aligned(slot, pool->alignment));
         pool->slots_left--;
         block->pool = pool->pool;
+        block->budget = 0;
         adopt(model, block, slot, pool->slot_size, 0);
     }
 }

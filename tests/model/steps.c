@@ -65,8 +65,10 @@ static void create_or_destroy_pool(model_t *model, uint32_t bits)
     const size_t alignment = take(&bits, 2) ? 0 : (size_t)1 << take(&bits, 8);
     const size_t slot_size = 1 + take(&bits, 60);
     const uint32_t most_slots = take(&bits, 4) ? 4 : 70;
+    const size_t region = take(&bits, 2) ? take(&bits, 4) : KHEAP_ANY_REGION;
 
-    model_create_pool(model, pool, alignment, slot_size, 1 + take(&bits, most_slots));
+    model_create_pool(model, pool, model_has_region(model, region) ? region : KHEAP_ANY_REGION,
+                      alignment, slot_size, 1 + take(&bits, most_slots));
 }
 
 /* Many regions are about as small as they can be, and much growth is too little for a block. */
@@ -82,6 +84,20 @@ static void offer_memory(model_t *model, uint32_t bits)
         const size_t region = take(&bits, 2) ? 0 : take(&bits, (uint32_t)model->region_count);
 
         model_grow_region(model, region, take(&bits, kind == 2 ? 40 : 1200));
+    }
+}
+
+static void take_memory_back(model_t *model, uint32_t bits)
+{
+    const uint32_t kind = take(&bits, 4);
+    const size_t region = take(&bits, (uint32_t)model->region_count + 1) % KHEAP_MAX_REGIONS;
+
+    if (kind == 0) {
+        model_remove_region(model, region);
+    } else if (kind == 1) {
+        model_set_apart(model, region, take(&bits, 2));
+    } else {
+        model_shrink_region(model, region, take(&bits, kind == 2 ? 40 : 2000));
     }
 }
 
@@ -105,7 +121,7 @@ static void look_inside(model_t *model, uint32_t bits)
 
 static void take_rare_step(model_t *model, uint32_t bits)
 {
-    const uint32_t kind = take(&bits, 16);
+    const uint32_t kind = take(&bits, KHEAP_BUDGETS ? 24 : 20);
 
     if (kind < 5) {
         misuse(model, bits);
@@ -115,20 +131,26 @@ static void take_rare_step(model_t *model, uint32_t bits)
         free_many(model, bits);
     } else if (kind < 14) {
         offer_memory(model, bits);
-    } else {
+    } else if (kind < 16) {
         look_inside(model, bits);
+    } else if (kind < 19) {
+        take_memory_back(model, bits);
+    } else if (kind == 19) {
+        model_set_hooks(model, bits % 2);
+    } else {
+        model_use_budgets(model, bits);
     }
 }
 
 /* ---- Common steps ---------------------------------------------------------------------------- */
 
 /* The highest number is that of no region. */
-static void allocate_in_a_region(model_t *model, model_block_t *block, uint32_t bits)
+static void set_size_in_a_region(model_t *model, model_block_t *block, uint32_t bits)
 {
     const size_t region = take(&bits, (uint32_t)model->region_count + 1);
     const size_t alignment = take_alignment(&bits);
 
-    model_region_alloc(model, block, region, alignment, take_size(model, &bits));
+    model_set_size_in(model, block, region, alignment, take_size(model, &bits));
 }
 
 static void set_size(model_t *model, model_block_t *block, uint32_t bits)
@@ -147,7 +169,7 @@ static void fill_entry(model_t *model, model_block_t *block, uint32_t kind, uint
     } else if (kind == 2) {
         model_calloc(model, block, take_size(model, &bits));
     } else if (kind == 3 || kind == 4) {
-        allocate_in_a_region(model, block, bits);
+        set_size_in_a_region(model, block, bits);
     } else {
         set_size(model, block, bits);
     }
@@ -173,6 +195,8 @@ void model_step(model_t *model, uint32_t bits)
         model_replace(model, block);
     } else if (kind == 0) {
         model_use_all(model, block);
+    } else if (kind == 3 || kind == 4) {
+        set_size_in_a_region(model, block, bits);
     } else {
         set_size(model, block, bits);
     }

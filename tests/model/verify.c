@@ -1,6 +1,6 @@
 /* Comparing the heap with the model. */
 #include "model.h"
-#include "debug/records.h"
+#include "debug/kh_steps.h"
 #include "test.h"
 
 #define TAG_SIZE  4
@@ -62,8 +62,12 @@ static void count_free(census_t *census, const kheap_block_t *block)
     census->free_slots += block->pooled;
     if (!block->pooled) {
         census->bytes_in_holes += block->size + TAG_SIZE;
-        census->largest_hole =
-            block->size > census->largest_hole ? block->size : census->largest_hole;
+        const bool may_serve =
+            census->only_region != SIZE_MAX || !(census->model->apart >> census->region & 1);
+
+        if (may_serve && block->size > census->largest_hole) {
+            census->largest_hole = block->size;
+        }
     }
 }
 
@@ -96,7 +100,8 @@ static size_t size_in_granules(const model_range_t *region)
 {
     const size_t padding = -(uintptr_t)region->start % KHEAP_ALIGNMENT;
 
-    return (region->size - padding) / KHEAP_ALIGNMENT * KHEAP_ALIGNMENT;
+    return region->size < padding ? 0
+                                  : (region->size - padding) / KHEAP_ALIGNMENT * KHEAP_ALIGNMENT;
 }
 
 /* A request of 1 KiB or more succeeds while a free block is an eighth larger. */
@@ -105,7 +110,7 @@ static void verify_guarantee(const census_t *census, size_t largest_free)
     const size_t refused = largest_free < 1024 ? 1024 : largest_free + 1;
 
     if (KHEAP_POLICY != KHEAP_POWER_OF_TWO) {
-        CHECK(census->largest_hole < (refused + KH_GUARD_OVERHEAD) * 9 / 8 + 1);
+        CHECK(census->largest_hole < (refused + KH_OVERHEAD) * 9 / 8 + 1);
     }
 }
 
@@ -123,13 +128,15 @@ static void verify_stats(const model_t *model, const census_t *census, const khe
     verify_guarantee(census, stats->largest_free);
 }
 
-/* The one empty slab that a heap may keep counts as free. It may have a granule to spare. */
+/* The one empty slab that each region may keep counts as free. It may have a granule to spare. */
 static void verify_free_bytes(const model_t *model, const census_t *census)
 {
     const size_t free_bytes = kheap_free_bytes(model->heap);
     const size_t in_a_slab = free_bytes - census->bytes_in_holes;
 
-    CHECK(!in_a_slab || (census->free_slots && in_a_slab - SLAB_SIZE <= KHEAP_ALIGNMENT));
+    CHECK(!in_a_slab || census->free_slots);
+    CHECK_LE(in_a_slab / SLAB_SIZE, model->region_count);
+    CHECK_LE(in_a_slab % SLAB_SIZE, in_a_slab / SLAB_SIZE * KHEAP_ALIGNMENT);
     CHECK_LE(kheap_min_free_bytes(model->heap), free_bytes);
     CHECK_LE(kheap_min_free_bytes(model->heap), model->least_free);
 }
@@ -171,27 +178,34 @@ size_t model_verify(model_t *model)
     CHECK_LE(stats.peak_bytes + kheap_min_free_bytes(model->heap), total_bytes);
     verify_free_bytes(model, &census);
     verify_last_fault(model);
+    model_verify_budgets(model);
+    model_verify_watcher(model);
     return stats.largest_free;
 }
 
 /* ---- The largest request --------------------------------------------------------------------- */
 
-static void expect_one_failure(model_t *model)
+/* A budget must not be what refuses, and the hook must not help. */
+static void verify_limit(model_t *model, size_t region, size_t largest)
 {
+    model_block_t block = {0};
+
     model->victim = NULL;
     model->hook_may_grow = false;
-    model->failures++;
+    model_use_no_budget(model);
+    for (size_t size = largest + 1; size >= largest && size; size--) {
+        const bool got = region == KHEAP_ANY_REGION
+                             ? model_set_size(model, &block, 0, size)
+                             : model_set_size_in(model, &block, region, 0, size);
+
+        CHECK_EQ(got, size == largest);
+    }
+    model_free(model, &block);
 }
 
 void model_verify_largest(model_t *model)
 {
-    const size_t largest = model_verify(model);
-
-    expect_one_failure(model);
-    CHECK(!kheap_alloc(model->heap, largest + 1));
-    void *block = kheap_alloc(model->heap, largest);
-    CHECK(block || largest == 0);
-    kheap_free(model->heap, block);
+    verify_limit(model, KHEAP_ANY_REGION, model_verify(model));
 }
 
 void model_verify_region(model_t *model, size_t region)
@@ -201,14 +215,11 @@ void model_verify_region(model_t *model, size_t region)
 
     take_census(model, region, &census);
     CHECK_EQ(kheap_region_stats(model->heap, region, &stats), KHEAP_OK);
-    verify_stats(model, &census, &stats);
     CHECK_EQ(stats.total_bytes, size_in_granules(&model->regions[region]));
-
-    expect_one_failure(model);
-    CHECK(!kheap_region_alloc(model->heap, region, 1, stats.largest_free + 1));
-    void *block = kheap_region_alloc(model->heap, region, 1, stats.largest_free);
-    CHECK(block || stats.largest_free == 0);
-    kheap_free(model->heap, block);
+    if (model_has_region(model, region)) {
+        verify_stats(model, &census, &stats);
+        verify_limit(model, region, stats.largest_free);
+    }
 }
 
 void model_finish(model_t *model)

@@ -1,6 +1,6 @@
 /* KHEAP_DEBUG and KHEAP_CALLERS: who allocated, freed and found a block, and the report of leaks.
  */
-#include "debug/chain.h"
+#include "debug/kh_chain.h"
 #include "transcript.h"
 
 #if RECORDS_CALLERS

@@ -1,7 +1,6 @@
 /* Each kind of damage is found and named, and stops the calls that look inside. */
-#include "core/bins.h"
-#include "core/reserved.h"
-#include "core/slab.h"
+#include "api/kh_reserved.h"
+#include "core/kh_bins.h"
 #include "support.h"
 
 static HELPER void expect_damage(kheap_t *heap, kheap_error_t kind, const void *address)
@@ -16,7 +15,7 @@ static HELPER void expect_damage(kheap_t *heap, kheap_error_t kind, const void *
 static HELPER kh_slab_t *slab_around(kheap_t *heap, char *first_slot)
 {
     CHECK(block_at(heap, first_slot)->pooled);
-    return kh_slab_of(first_slot - KH_GUARD_FRONT, KH_FIRST_SLOT);
+    return kh_slab_of(&heap->core.first, first_slot);
 }
 
 TEST(a_damaged_tag_is_named_with_its_block)
@@ -25,7 +24,7 @@ TEST(a_damaged_tag_is_named_with_its_block)
     char *blocks[3];
 
     take_row(heap, blocks, 3, 256);
-    char *block = blocks[1] - KH_GUARD_FRONT;
+    char *block = blocks[1] - KH_FRONT;
 
     poke(block - KH_TAG_SIZE, 0x40, KH_TAG_SIZE);
     expect_damage(heap, KHEAP_BAD_TAG, block);
@@ -39,8 +38,8 @@ TEST(a_damaged_link_is_named_with_its_block)
     take_row(heap, blocks, 4, 256);
     give(heap, blocks[0]);
     give(heap, blocks[2]);
-    poke(blocks[0] - KH_GUARD_FRONT, 0x40, sizeof(void *));
-    expect_damage(heap, KHEAP_BAD_LINK, blocks[0] - KH_GUARD_FRONT);
+    poke(blocks[0] - KH_FRONT, 0x40, sizeof(void *));
+    expect_damage(heap, KHEAP_BAD_LINK, blocks[0] - KH_FRONT);
 }
 
 TEST(a_free_block_that_is_in_no_list_is_damage_even_if_its_links_agree)
@@ -51,10 +50,10 @@ TEST(a_free_block_that_is_in_no_list_is_damage_even_if_its_links_agree)
     take_row(heap, blocks, 4, 256);
     give(heap, blocks[0]);
     give(heap, blocks[2]);
-    kh_block_t *stray = kh_before(blocks[0], KH_GUARD_FRONT);
+    kh_hole_t *stray = kh_before(blocks[0], KH_FRONT);
 
-    kh_bins_remove(&heap->first, stray);
-    kh_list_start(&stray->next, stray);
+    kh_take_hole(&heap->core.first, stray, 256);
+    kh_list_link(&stray->node.next, &stray->node, NULL);
     expect_damage(heap, KHEAP_BAD_LINK, heap);
 }
 
@@ -79,18 +78,12 @@ TEST(a_slab_that_offers_its_own_header_is_damaged)
     expect_damage(heap, KHEAP_BAD_POOL, slab);
 }
 
-TEST(a_check_does_not_follow_a_damaged_pointer_to_the_region_of_the_latest_free)
+TEST(a_check_does_not_follow_a_damaged_pointer_to_the_next_region)
 {
-    NEEDS_POOLS();
     kheap_t *heap = new_heap(HEAP_SIZE);
-    char *first = take_slot(heap, LARGE_SLOT);
 
-    for (int i = 0; i < 24; i++) {
-        take(heap, LARGE_SLOT);
-    }
-    give(heap, first); /* two slabs are now linked */
-    heap->hot = (kh_region_t *)(UINTPTR_MAX / 2 + 2);
-    CHECK_EQ(kheap_check(heap), KHEAP_BAD_CONTROL);
+    heap->core.first.next = (kh_region_t *)(UINTPTR_MAX / 2 + 9);
+    expect_damage(heap, KHEAP_BAD_CONTROL, heap);
 }
 
 TEST(an_empty_slab_that_the_heap_has_forgotten_is_damage)
@@ -101,20 +94,16 @@ TEST(an_empty_slab_that_the_heap_has_forgotten_is_damage)
     kh_slab_t *slab = slab_around(heap, slot);
 
     give(heap, slot);
-    heap->idle = NULL;
+    heap->core.first.idle = NULL;
     expect_damage(heap, KHEAP_BAD_POOL, slab);
 }
 
-TEST(an_idle_slab_that_belongs_to_no_region_is_damage)
+TEST(an_idle_slab_that_is_no_slab_is_damage)
 {
-    NEEDS_POOLS();
     kheap_t *heap = new_heap(HEAP_SIZE);
-    char *slot = take_slot(heap, SMALL_SLOT);
-    kh_slab_t *slab = slab_around(heap, slot);
 
-    give(heap, slot);
-    heap->idle_region = NULL;
-    expect_damage(heap, KHEAP_BAD_POOL, slab);
+    heap->core.first.idle = kh_before(take(heap, 600), KH_FRONT);
+    expect_damage(heap, KHEAP_BAD_POOL, heap);
 }
 
 TEST(a_slab_in_the_list_of_another_size_is_damage_even_if_its_links_agree)
@@ -151,9 +140,9 @@ TEST(changes_to_two_sealed_fields_do_not_cancel_out)
     pool->count--;
     CHECK(!kh_reserved_is_sealed(pool));
 
-    heap->first.limit -= KH_ALIGN;
-    heap->first.granules += KH_ALIGN;
-    expect_damage(heap, KHEAP_BAD_CONTROL, &heap->first);
+    heap->core.first.limit -= KH_ALIGN;
+    heap->core.first.granules += KH_ALIGN;
+    expect_damage(heap, KHEAP_BAD_CONTROL, &heap->core.first);
 }
 
 TEST(a_reserved_pool_whose_seal_matches_by_chance_leads_nowhere)
@@ -207,9 +196,9 @@ TEST(a_block_whose_tag_was_hit_in_the_quarantine_is_reported_and_kept)
     char *block = take(heap, 200);
 
     kheap_free(heap, block);
-    poke(block - KH_GUARD_FRONT - KH_TAG_SIZE, 0, KH_TAG_SIZE);
+    poke(block - KH_FRONT - KH_TAG_SIZE, 0, KH_TAG_SIZE);
     empty_quarantine(heap);
-    expect_fault(KHEAP_BAD_TAG, block - KH_GUARD_FRONT);
+    expect_fault(KHEAP_BAD_TAG, block - KH_FRONT);
 }
 
 #endif

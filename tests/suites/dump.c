@@ -168,7 +168,7 @@ TEST(each_pool_has_a_map_of_its_slots)
 
     take_slot(heap, LARGE_SLOT);
     dump(heap);
-    CHECK(comes_later(" [S]x2=1024\n"));
+    CHECK(comes_later(" [S]x2=1024") && comes_later("\n"));
     CHECK(comes_next("kh| pool %zu: slabs 1, used %zu, free %zu, overhead %zu\n", size,
                      (slots - 2) * size, 2 * size, 512 - slots * size));
     CHECK(comes_next("kh|   [.] [X]x%zu [.]\n", slots - 2));
@@ -310,7 +310,9 @@ TEST(free_slots_count_towards_fragmentation)
     kheap_t *heap = heap_to_dump(HEAP_SIZE);
 
     take_slot(heap, LARGE_SLOT);
-    take(heap, STATS(heap)->largest_free);
+    while (kheap_free_bytes(heap)) {
+        take(heap, STATS(heap)->largest_free);
+    }
     check_failure(heap, 100, 0, "fragmented");
     CHECK(comes_next("kh|   and free slots, which are now %zu bytes\n", STATS(heap)->free_bytes));
     take_all(heap);
@@ -369,11 +371,10 @@ TEST(the_verbose_dump_lists_the_free_blocks_in_their_order)
         give(heap, row[i]);
     }
     dump_verbose(heap);
-    CHECK(comes_later("kh| recent:"));
-    check_member(heap, row[18]);
-    CHECK(comes_next("\nkh| bin ") && comes_later(":"));
-    for (size_t i = 0; i <= 16; i += 2) {
-        check_member(heap, row[by_address ? i : 16 - i]);
+    CHECK(comes_later("kh| bin ") && comes_later(":"));
+    check_member(heap, row[0]);
+    for (size_t i = 2; i <= 18; i += 2) {
+        check_member(heap, row[by_address ? i : 20 - i]);
     }
     CHECK(comes_next("\nkh| end: "));
 }

@@ -1,6 +1,6 @@
 /* The exact places at which the allocator's decisions change. */
-#include "debug/records.h"
-#include "core/slab.h"
+#include "debug/kh_steps.h"
+#include "core/kh_slab.h"
 #include "support.h"
 
 TEST(shrinking_frees_a_tail_of_just_the_least_block)
@@ -19,7 +19,7 @@ TEST(shrinking_frees_a_tail_of_just_the_least_block)
 TEST(the_granule_before_the_first_block_is_foreign)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);
-    char *before = take(heap, 200) - KH_GUARD_FRONT - ALIGNMENT;
+    char *before = take(heap, 200) - KH_FRONT - ALIGNMENT;
 
     kheap_free(heap, before);
     expect_fault(KHEAP_FOREIGN_POINTER, before);
@@ -29,11 +29,11 @@ TEST(a_tag_that_ends_one_granule_past_the_blocks_is_refused)
 {
     kheap_t *heap = new_heap(2048);
     char *pointer = take(heap, 200);
-    kh_block_t *block = kh_before(pointer, KH_GUARD_FRONT);
-    char *past_the_end = kh_after(kh_region_end(&heap->first), ALIGNMENT);
+    char *block = pointer - KH_FRONT;
+    char *past_the_end = kh_region_end(&heap->core.first) + ALIGNMENT;
 
-    kh_mark_used((kh_block_t *)past_the_end, heap->key, 0, 0);
-    kh_mark_used(block, heap->key, (uint32_t)(past_the_end - (char *)block), 0);
+    kh_mark_used(past_the_end, heap->core.key, 0);
+    kh_mark_used(block, heap->core.key, (uint32_t)(past_the_end - block));
     kheap_free(heap, pointer);
     CHECK_EQ(claim_fault()->address, pointer);
 }

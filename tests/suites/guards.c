@@ -1,5 +1,5 @@
 /* KHEAP_DEBUG: guards, fill, poison and the quarantine. */
-#include "debug/records.h"
+#include "debug/kh_steps.h"
 #include "transcript.h"
 
 #if KHEAP_DEBUG
@@ -240,10 +240,10 @@ TEST(a_damaged_link_of_the_quarantine_is_reported_and_not_followed)
     take_row(heap, row, 2, 256);
     kheap_free(heap, row[0]);
     kheap_free(heap, row[1]);
-    poke(row[0] - KH_GUARD_FRONT, 0x41, sizeof(void *));
+    poke(row[0] - KH_FRONT, 0x41, sizeof(void *));
     CHECK_EQ(kheap_check(heap), KHEAP_WRITE_AFTER_FREE);
     kheap_set_quarantine(heap, 0);
-    expect_fault(KHEAP_WRITE_AFTER_FREE, row[0] - KH_GUARD_FRONT);
+    expect_fault(KHEAP_WRITE_AFTER_FREE, row[0] - KH_FRONT);
     CHECK(take(heap, payload(256)) > row[1]);
 }
 

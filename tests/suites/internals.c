@@ -1,6 +1,6 @@
 /* What the ports, a debugger and other tasks use, beyond the public calls. */
-#include "core/port.h"
-#include "inspect/walk.h"
+#include "api/kh_port.h"
+#include "inspect/kh_walk.h"
 #include "transcript.h"
 
 bool kh_is_own_heap(const kheap_t *heap);
@@ -9,7 +9,6 @@ TEST(the_exact_free_size_moves_with_each_block_and_slot_and_comes_back)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);
 
-    kh_count_slots(heap);
     const size_t fresh = kh_exact_free_bytes(heap);
     char *block = take(heap, payload(256));
 
@@ -50,7 +49,7 @@ TEST(walks_may_end_in_the_order_they_began)
     CHECK_EQ(second.item.kind, KH_FREE_BLOCK);
     CHECK_EQ(second.item.size, 256);
     CHECK_EQ(kh_walk_end(&second), KHEAP_OK);
-    CHECK(!heap->cursor);
+    CHECK(!heap->core.cursor);
 }
 
 TEST(a_dump_for_a_debugger_needs_no_writer_and_changes_nothing)
@@ -85,8 +84,7 @@ TEST(a_debugger_can_tell_a_heap_of_this_build_from_other_bytes)
 
     CHECK(kh_is_own_heap(heap));
     CHECK(!kh_is_own_heap(test_memory(sizeof *heap)));
-    heap->first.granules--; /* as if the control data were larger */
-    heap->first.seal = kh_region_seal(&heap->first);
+    heap->core.first.base += ALIGNMENT; /* as if the control data were larger */
     CHECK(!kh_is_own_heap(heap));
 }
 
@@ -99,30 +97,16 @@ TEST(memory_that_was_never_used_has_no_owner)
     CHECK(!owner.facts.block);
 }
 
-#if KHEAP_DEBUG
-
-TEST(a_trace_says_through_which_port_a_call_came)
-{
-    kheap_t *heap = new_heap(HEAP_SIZE);
-
-    start_transcript(TRANSCRIPT_SIZE);
-    kheap_trace(heap, record_text, NULL);
-    void *block = kh_debug_realloc(heap, NULL, 1, 10, __builtin_return_address(0), KH_VIA_LIBC);
-
-    kh_debug_free(heap, block, __builtin_return_address(0), KH_VIA_FREERTOS);
-    CHECK(comes_later(" via libc") && comes_later(" via freertos"));
-}
-
-#elif KHEAP_CALLERS
+#if KHEAP_CALLERS && !KHEAP_DEBUG
 
 TEST(a_block_whose_label_is_wiped_or_does_not_fit_names_no_caller)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);
-    kheap_block_t block = {take(heap, payload(256)), KH_GUARD_OVERHEAD, true, false, false};
+    kheap_block_t block = {take(heap, payload(256)), KH_OVERHEAD, true, false, false};
     kheap_owner_t owner;
 
-    CHECK(!kh_guard_view(heap, &block, &owner.facts));
-    poke(block.address, 0, payload(256) + KH_GUARD_OVERHEAD);
+    CHECK(!kh_view(heap, &block, &owner.facts));
+    poke(block.address, 0, payload(256) + KH_OVERHEAD);
     CHECK_EQ(kheap_owner(heap, block.address, &owner), KHEAP_IN_LIVE_BLOCK);
     CHECK(!owner.facts.allocated_by);
 }

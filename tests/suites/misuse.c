@@ -240,7 +240,7 @@ TEST(a_block_whose_overrun_hit_the_next_tag_is_refused_as_damage)
 TEST(every_error_has_a_name_of_its_own)
 {
     start_transcript(TRANSCRIPT_SIZE);
-    for (int error = KHEAP_WRITE_AFTER_FREE + 1; error >= KHEAP_OK; error--) {
+    for (int error = KHEAP_REGION_IN_USE + 1; error >= KHEAP_OK; error--) {
         const kheap_fault_t fault = {.kind = (kheap_error_t)error};
         const char *name = kheap_error_name(fault.kind);
 

@@ -1,6 +1,6 @@
 /* Another task runs at one chosen unlock of a call, and each unlock is chosen in turn. The lock
  * also requires of every other suite that it is never nested. */
-#include "debug/records.h"
+#include "debug/kh_steps.h"
 #include "support.h"
 
 #if KHEAP_LOCK == KHEAP_LOCK_USER
@@ -214,7 +214,7 @@ TEST(a_sliding_block_survives_a_free_next_to_it_and_a_move_of_the_tables)
 
 static void underrun_the_moving_block(void)
 {
-    poke(scene.row[1] - KH_GUARD_FRONT, 0x7f, KH_GUARD_FRONT);
+    poke(scene.row[1] - KH_FRONT, 0x7f, KH_FRONT);
 }
 
 static bool move_despite_damage(size_t unlock)

@@ -1,10 +1,10 @@
 #include "support.h"
 
-#include "debug/records.h"
+#include "debug/kh_steps.h"
 
 #define UNCHECKED __attribute__((no_sanitize_address))
 
-/* More than any pool passes on to the heap before it takes a slab. */
+/* More than it takes a size to earn a slab. */
 #define REQUESTS_FOR_A_SLAB 100
 
 /* ---- Heaps ----------------------------------------------------------------------------------- */
@@ -113,12 +113,12 @@ UNCHECKED bool is_all(const void *memory, uint8_t value, size_t size)
 
 size_t payload(size_t block_bytes)
 {
-    return block_bytes - KH_TAG_SIZE - KH_GUARD_OVERHEAD;
+    return block_bytes - KH_TAG_SIZE - KH_OVERHEAD;
 }
 
 bool uses_pools(void)
 {
-    return KHEAP_POOLS && LARGE_SLOT + KH_GUARD_OVERHEAD <= KH_MAX_SLOT;
+    return KHEAP_POOLS && LARGE_SLOT + KH_OVERHEAD <= KH_MAX_SLOT;
 }
 
 char *take(kheap_t *heap, size_t size)
@@ -146,9 +146,14 @@ char *take_small(kheap_t *heap, size_t size)
 
 void take_row(kheap_t *heap, char **blocks, size_t count, size_t block_bytes)
 {
+    const size_t size = payload(block_bytes);
+
     for (size_t i = 0; i < count; i++) {
-        blocks[i] = take(heap, payload(block_bytes));
-        CHECK_EQ(blocks[i], blocks[0] + i * block_bytes);
+        blocks[i] = take(heap, size);
+        if (i && blocks[i] != blocks[i - 1] + block_bytes) { /* a slab left a hole behind it */
+            blocks[0] = blocks[i];
+            i = 0;
+        }
     }
 }
 

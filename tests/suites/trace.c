@@ -1,5 +1,5 @@
 /* KHEAP_DEBUG: the trace. */
-#include "core/caller.h"
+#include "api/kh_calls.h"
 #include "transcript.h"
 
 #if KHEAP_DEBUG
@@ -126,9 +126,9 @@ TEST(regions_alignments_and_the_choice_of_a_region_are_traced)
 TEST(a_call_through_a_port_says_so)
 {
     kheap_t *heap = traced_heap(write_trace);
-    void *block = kh_debug_alloc(heap, ALIGNMENT, 10, KH_CALLER, KH_VIA_FREERTOS);
+    void *block = kh_alloc_rarely(heap, 10, kh_origin(KH_RETURN_ADDRESS, KH_VIA_FREERTOS, 0));
 
-    kh_debug_free(heap, block, KH_CALLER, KH_VIA_LIBC);
+    kh_realloc(heap, block, 0, kh_origin(KH_RETURN_ADDRESS, KH_VIA_LIBC, 0));
     CHECK(comes_next("kt| 2 a %p 10 via freertos\nkt| 3 f %p via libc\n", block, block));
 }
 

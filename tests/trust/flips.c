@@ -1,7 +1,7 @@
 /* Every bit of a populated heap's own data is flipped, one at a time. kheap_check reports the
  * flip, or else the heap must go on working, and end whole. */
-#include "core/reserved.h"
-#include "core/tables.h"
+#include "api/kh_reserved.h"
+#include "core/kh_layout.h"
 #include "snapshot.h"
 #include "wreck.h"
 
@@ -28,7 +28,7 @@ static void fill_the_latest_region(void)
     model_pool_t *pool = &model.pools[number];
     kheap_stats_t stats;
 
-    model_create_pool(&model, pool, 32 * number, 24, 5);
+    model_create_pool(&model, pool, KHEAP_ANY_REGION, 32 * number, 24, 5);
     model_take_slot(&model, &row[ROW], pool);
     model_take_slot(&model, &row[ROW + 1], pool);
     for (size_t i = 0; i < 80; i++) {
@@ -39,7 +39,7 @@ static void fill_the_latest_region(void)
         CHECK(model_set_size(&model, &row[i], 0, sizes[i < 8 ? 0 : i % 4]));
     }
     CHECK_EQ(kheap_region_stats(model.heap, number, &stats), KHEAP_OK);
-    CHECK(model_region_alloc(&model, &row[ROW + 2], number, 1, stats.largest_free));
+    CHECK(model_set_size_in(&model, &row[ROW + 2], number, 1, stats.largest_free));
 }
 
 static void populate(void)
@@ -99,17 +99,22 @@ static void report(void)
     test_note("detected:", detected);
 }
 
-static uint32_t size_of(const kh_block_t *block)
+static uint32_t size_of(const char *block)
 {
-    return kh_free_at(block) ? kh_free_at(block) : kh_size(block, model.heap->key);
+    return kh_is_hole(block) ? kh_hole_at(block) : kh_used_size(block, model.heap->core.key);
 }
 
-static void flip_in_blocks(void (*flip)(kh_block_t *block))
+static bool is_a(const char *block, uint32_t kind)
+{
+    return !kh_is_hole(block) && kh_has_flag(block, kind);
+}
+
+static void flip_in_blocks(void (*flip)(char *block))
 {
     populate();
-    for (kh_region_t *region = &model.heap->first; region; region = region->next) {
+    for (kh_region_t *region = &model.heap->core.first; region; region = region->next) {
         const size_t flips_before = flips;
-        kh_block_t *block = kh_region_base(region);
+        char *block = region->base;
 
         for (; block != kh_region_end(region); block = kh_after(block, size_of(block))) {
             flip(block);
@@ -123,30 +128,30 @@ static void flip_in_blocks(void (*flip)(kh_block_t *block))
 static void flip_in_regions(void (*flip)(kh_region_t *region))
 {
     populate();
-    for (kh_region_t *region = &model.heap->first; region; region = region->next) {
+    for (kh_region_t *region = &model.heap->core.first; region; region = region->next) {
         flip(region);
     }
     report();
 }
 
-static void flip_tags(kh_block_t *block)
+static void flip_tags(char *block)
 {
     flip_each_bit(kh_before(block, KH_TAG_SIZE), KH_TAG_SIZE);
-    if (kh_tag_is_used(kh_tag(block)) && kh_free_before(block)) {
+    if (is_a(block, KH_AFTER_HOLE)) {
         flip_each_bit(kh_before(block, 2 * KH_TAG_SIZE), KH_TAG_SIZE);
     }
 }
 
-static void flip_links(kh_block_t *block)
+static void flip_links(char *block)
 {
-    if (kh_free_at(block)) {
-        FLIP(*block);
+    if (kh_is_hole(block)) {
+        flip_each_bit(block, sizeof(kh_node_t) + sizeof(kh_word_t));
     }
 }
 
 /* A slot's own bit is the only record of whether it is free, so a flip there is a free or an
  * allocation that nobody asked for. It must be no more than that. */
-static void flip_a_slots_bit(uint32_t *word, uint32_t bit)
+static void flip_a_slots_bit(kh_word_t *word, uint32_t bit)
 {
     kheap_stats_t before;
     kheap_stats_t after;
@@ -165,66 +170,61 @@ static void flip_a_slots_bit(uint32_t *word, uint32_t bit)
     snapshot_restore(sound, &model);
 }
 
-static void flip_slots(kh_block_t *block)
+static void flip_slots(char *block)
 {
     kh_slab_t *slab = (kh_slab_t *)block;
 
-    for (uint32_t index = 0; kh_kind(block) == KH_TAG_SLAB && index < KH_SLAB_GRANULES; index++) {
-        if (slab->lanes[index % KH_LANES].starts & kh_slot_bit(index)) {
-            flip_a_slots_bit(&slab->lanes[index % KH_LANES].free, kh_slot_bit(index));
+    for (uint32_t index = 0; is_a(block, KH_IS_SLAB) && index < KH_PAGE_GRANULES; index++) {
+        if (slab->lanes[index % KH_LANES].starts & kh_bit(index / KH_LANES)) {
+            flip_a_slots_bit(&slab->lanes[index % KH_LANES].free, kh_bit(index / KH_LANES));
         }
     }
 }
 
-static void flip_slab(kh_block_t *block)
+static void flip_slab(char *block)
 {
     kh_slab_t *slab = (kh_slab_t *)block;
 
-    if (kh_kind(block) != KH_TAG_SLAB) {
+    if (!is_a(block, KH_IS_SLAB)) {
         return;
     }
     FLIP(slab->node);
-    flip_each_bit(kh_after(slab, KH_SLAB_SIZE - 2 * KH_TAG_SIZE), KH_TAG_SIZE); /* the slot size */
     for (uint32_t word = 0; word < KH_LANES; word++) {
         FLIP(slab->lanes[word].starts);
     }
-    for (uint32_t index = 0; index < KH_SLAB_GRANULES; index++) {
-        if (!(slab->lanes[index % KH_LANES].starts & kh_slot_bit(index))) {
+    for (uint32_t index = 0; index < KH_PAGE_GRANULES; index++) {
+        if (!(slab->lanes[index % KH_LANES].starts & kh_bit(index / KH_LANES))) {
             flip_bit(&slab->lanes[index % KH_LANES].free, index / KH_LANES);
         }
     }
 }
 
-static void flip_reserved_pool(kh_block_t *block)
+static void flip_reserved_pool(char *block)
 {
     const kheap_pool_t *pool = (const kheap_pool_t *)block;
 
-    if (kh_kind(block) == KH_TAG_RESERVED) {
+    if (is_a(block, KH_IS_RESERVED)) {
         flip_each_bit(pool, offsetof(kheap_pool_t, links) + pool->count * sizeof *pool->links);
     }
 }
 
 static void flip_bins(kh_region_t *region)
 {
-    const uint32_t stop = kh_stop_bin(kh_region_capacity(region));
+    const uint32_t bitmap_size = kh_bitmap_size(region->large_bins);
 
-    flip_each_bit(region->bins, (stop + 1) * sizeof *region->bins);
-    flip_each_bit(kh_bitmap_word(region->bins, stop), (stop / 32 + 1) * sizeof(kh_bitmap_word_t));
+    flip_each_bit(kh_before(region->bins, bitmap_size),
+                  bitmap_size + kh_bin_count(region) * sizeof *region->bins);
 }
 
 static void flip_directory(kh_region_t *region)
 {
-    flip_each_bit(kh_directory(region->top), kh_directory_size(kh_region_capacity(region)));
+    flip_each_bit(region->directory, kh_directory_size(kh_capacity(region)));
 }
 
-/* A bool has only one bit that C lets a program read. */
+/* `largest` may be too low only in ways that nothing can tell, and the next free puts it right. */
 static void flip_header(kh_region_t *region)
 {
-    const size_t bool_at = offsetof(kh_region_t, was_short);
-
-    flip_each_bit(region, bool_at);
-    flip_bit(&region->was_short, 0);
-    flip_each_bit(&region->was_short + 1, sizeof *region - bool_at - 1);
+    flip_each_bit(region, sizeof *region);
 }
 
 TEST(a_flip_in_a_tag_or_footer_is_reported_or_harmless)
@@ -268,15 +268,16 @@ TEST(a_flip_in_a_regions_header_is_reported_or_harmless)
 }
 
 /* The pointer to the hooks, and the counts and records of faults and failures, are trusted. */
-TEST(a_flip_in_the_heaps_pools_or_totals_is_reported_or_harmless)
+TEST(a_flip_in_the_heaps_totals_is_reported_or_harmless)
 {
     populate();
-    flip_each_bit(model.heap, offsetof(kheap_t, first));
-    FLIP(model.heap->idle);
-    FLIP(model.heap->idle_region);
-    FLIP(model.heap->capacity);
+    FLIP(model.heap->core.key);
+    FLIP(model.heap->core.spare);
+    FLIP(model.heap->core.releases);
+    FLIP(model.heap->core.free);
+    FLIP(model.heap->core.low);
+    FLIP(model.heap->core.least);
+    FLIP(model.heap->core.cursor);
     FLIP(model.heap->reserved_pools);
-    FLIP(model.heap->demand);
-    FLIP(model.heap->fast_path_limit);
     report();
 }

@@ -1,5 +1,6 @@
 /* With KHEAP_HARDEN, no stray write leads the allocator outside the heap. */
-#include "core/slab.h"
+#include "api/kh_heap.h"
+#include "core/kh_slab.h"
 #include "snapshot.h"
 #include "wreck.h"
 
@@ -22,6 +23,24 @@ static void require_margins_untouched(void)
     for (size_t i = 0; i < MARGIN; i++) {
         CHECK(memory[i] == 0xa5 && memory[MARGIN + HEAP_SIZE + i] == 0xa5);
     }
+}
+
+/* Asks for a size until it has earned a slab. Gives the first slot. */
+static char *take_slot(kheap_t *heap, size_t size)
+{
+    for (;;) {
+        char *block = kheap_alloc(heap, size);
+
+        if (kh_slot_size_at(&heap->core.first, block)) {
+            return block;
+        }
+        kheap_free(heap, block);
+    }
+}
+
+static kh_slab_t *slab_of(const void *slot)
+{
+    return kh_slab_of(&model.heap->core.first, slot);
 }
 
 static void smear(void *bytes, uint8_t value, size_t length)
@@ -85,7 +104,7 @@ TEST(an_overrun_into_the_next_tag_is_reported_and_the_block_is_kept)
 TEST(an_overrun_into_a_slabs_header_is_reported_and_blocks_serve_instead)
 {
     kheap_t *heap = start();
-    char *slot = kheap_alloc(heap, 16);
+    char *slot = take_slot(heap, 16);
 
     smear(slot - KHEAP_ALIGNMENT, 0xff, KHEAP_ALIGNMENT);
     char *block = kheap_alloc(heap, 16);
@@ -102,34 +121,28 @@ static void use_up_blocks(kheap_t *heap)
     }
 }
 
-/* The first slot of a new slab leads to its header. */
-static kh_slab_t *slab_with_first(void *slot)
-{
-    return kh_slab_of(slot, KH_FIRST_SLOT);
-}
-
 TEST(a_damaged_idle_slab_is_reported_and_never_released)
 {
     const ptrdiff_t tag = -(ptrdiff_t)KH_TAG_SIZE;
-    const ptrdiff_t places[] = {tag, 0, sizeof(void *), KH_SLAB_SIZE + tag};
+    const ptrdiff_t places[] = {tag, 0, sizeof(void *), KH_PAGE + tag};
 
     for (size_t i = 0; i < sizeof places / sizeof *places; i++) {
         kheap_t *heap = start();
-        void *slot = kheap_alloc(heap, 16);
+        void *slot = take_slot(heap, 16);
 
         use_up_blocks(heap);
         kheap_free(heap, slot);
-        smear((char *)slab_with_first(slot) + places[i], 0x40, 4);
+        smear((char *)slab_of(slot) + places[i], 0x40, 4);
         CHECK(!kheap_alloc(heap, 400));
         CHECK_EQ(model.last_fault.kind, KHEAP_BAD_POOL);
-        CHECK_EQ(model.last_fault.address, slab_with_first(slot));
+        CHECK_EQ(model.last_fault.address, slab_of(slot));
     }
 }
 
 TEST(a_full_heap_takes_no_slot_from_a_damaged_slab_of_larger_ones)
 {
     kheap_t *heap = start();
-    kh_slab_t *slab = slab_with_first(kheap_alloc(heap, 64));
+    kh_slab_t *slab = slab_of(take_slot(heap, 64));
 
     use_up_blocks(heap);
     while (kheap_usable_size(heap, kheap_alloc(heap, 16)) != 64) {
@@ -143,8 +156,8 @@ TEST(a_full_heap_takes_no_slot_from_a_damaged_slab_of_larger_ones)
 TEST(a_damaged_pool_does_not_get_the_idle_slab)
 {
     kheap_t *heap = start();
-    kh_slab_t *damaged = slab_with_first(kheap_alloc(heap, 64));
-    void *slot = kheap_alloc(heap, 16);
+    kh_slab_t *damaged = slab_of(take_slot(heap, 64));
+    void *slot = take_slot(heap, 16);
 
     use_up_blocks(heap);
     kheap_free(heap, slot);
@@ -157,11 +170,11 @@ TEST(a_damaged_pool_does_not_get_the_idle_slab)
 TEST(a_slab_with_forged_links_stays_in_its_pool_when_it_fills_up)
 {
     kheap_t *heap = start();
-    kh_slab_t *slab = slab_with_first(kheap_alloc(heap, 64));
+    kh_slab_t *slab = slab_of(take_slot(heap, 64));
 
     *(void *volatile *)slab = memory;
     while (!model.reported) {
-        CHECK((uintptr_t)kheap_alloc(heap, 64) - (uintptr_t)slab < KH_SLAB_SIZE);
+        CHECK((uintptr_t)kheap_alloc(heap, 64) - (uintptr_t)slab < KH_PAGE);
     }
     CHECK_EQ(model.last_fault.kind, KHEAP_BAD_POOL);
     require_margins_untouched();

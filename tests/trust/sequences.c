@@ -1,5 +1,5 @@
 /* Every sequence of DEPTH calls over sizes at the edges, from several starting states. */
-#include "core/slab.h"
+#include "core/kh_slab.h"
 #include "snapshot.h"
 
 #ifndef DEPTH
@@ -10,12 +10,8 @@
 #define PLAYERS   4 /* the model's first entries; the others only set the scene */
 
 /* Each side of the smallest slot, the largest slot, a slab's block, and half the heap. */
-static const uint16_t sizes[] = {KH_ALIGN,
-                                 KH_ALIGN + 1,
-                                 KH_MAX_SLOT,
-                                 KH_MAX_SLOT + 1,
-                                 KH_SLAB_SIZE - KH_TAG_SIZE,
-                                 KH_SLAB_SIZE - KH_TAG_SIZE + 1,
+static const uint16_t sizes[] = {KH_ALIGN,        KH_ALIGN + 1,          KH_MAX_SLOT,
+                                 KH_MAX_SLOT + 1, KH_PAGE - KH_TAG_SIZE, KH_PAGE - KH_TAG_SIZE + 1,
                                  HEAP_SIZE / 2};
 #define SIZES (sizeof sizes / sizeof *sizes)
 
@@ -38,16 +34,22 @@ static void play(model_block_t *block, size_t choice, size_t largest_free)
 
 static void explore(size_t depth);
 
-/* The calls that matter once there are two regions and memory to grow into. */
+/* The calls that matter with two regions, and memory to grow into. */
 static void explore_regions(size_t depth, model_block_t *empty_entry)
 {
-    for (size_t choice = 0; choice < (empty_entry ? 4U : 2U); choice++) {
+    for (size_t choice = 0; choice < (empty_entry ? 7U : 5U); choice++) {
         if (choice < 2) {
-            model_grow_region(&model, 0, choice ? KH_SLAB_SIZE + KH_ALIGN : KH_ALIGN);
+            model_grow_region(&model, 0, choice ? KH_PAGE + KH_ALIGN : KH_ALIGN);
         } else if (choice == 2) {
+            model_shrink_region(&model, 0, KH_PAGE);
+        } else if (choice == 3) {
+            model_remove_region(&model, 1);
+        } else if (choice == 4) {
+            model_set_apart(&model, 1, !model.apart);
+        } else if (choice == 5) {
             model_set_size(&model, empty_entry, 128, KH_MAX_SLOT);
         } else {
-            model_region_alloc(&model, empty_entry, 1, 0, KH_MAX_SLOT);
+            model_set_size_in(&model, empty_entry, 1, 0, KH_MAX_SLOT);
         }
         explore(depth + 1);
         snapshot_restore(snapshots[depth], &model);
@@ -93,7 +95,7 @@ static void explore_all(void)
 static void start_with_busy_pools(size_t spare)
 {
     model_start(&model, test_memory(HEAP_SIZE + spare), HEAP_SIZE + spare, spare);
-    for (size_t i = 0; i < 60; i++) {
+    for (size_t i = 0; i < 120; i++) {
         model_set_size(&model, model.blocks, 0, sizes[i % 3]);
         model_free(&model, model.blocks);
     }
@@ -113,7 +115,7 @@ TEST(every_sequence_from_an_idle_slab_is_sound)
 
 TEST(every_sequence_from_a_slab_with_one_slot_left_is_sound)
 {
-    const size_t slots = (KH_SLAB_GRANULES - 1 - KH_FIRST_SLOT) / (KH_MAX_SLOT / KH_ALIGN);
+    const size_t slots = (KH_PAGE_GRANULES - 1 - KH_FIRST_SLOT) / (KH_MAX_SLOT / KH_ALIGN);
 
     start_with_busy_pools(0);
     for (size_t i = 1; i < slots; i++) {

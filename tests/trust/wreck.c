@@ -1,6 +1,6 @@
 #include "wreck.h"
 
-#include "inspect/walk.h"
+#include "inspect/kh_walk.h"
 #include "test.h"
 
 static void add_target(wreck_t *wreck, void *address)
@@ -16,7 +16,7 @@ static void add_region(wreck_t *wreck, const kh_region_t *region)
     uint8_t *limit = (uint8_t *)region->limit;
 
     wreck->regions[wreck->region_count++] =
-        (wreck_region_t){(uint8_t *)kh_region_base(region) - KH_TAG_SIZE, end, limit};
+        (wreck_region_t){(uint8_t *)region->base - KH_TAG_SIZE, end, limit};
     for (uint8_t *table = end; table < limit; table += 32) {
         add_target(wreck, table);
     }
@@ -27,7 +27,7 @@ void wreck_start(wreck_t *wreck, const model_t *model)
     kh_walk_t walk;
 
     wreck->count = wreck->region_count = 0;
-    wreck->key = model->heap->key;
+    wreck->key = model->heap->core.key;
     for (kh_walk_start(&walk, model->heap, NULL); kh_walk_next_region(&walk);) {
         add_region(wreck, walk.region);
         while (kh_walk_next(&walk)) {
@@ -58,7 +58,7 @@ void wreck_word(const wreck_t *wreck, uint32_t where, uint32_t what)
 {
     const uintptr_t target = (uintptr_t)wreck->targets[where / 16 % wreck->count];
     const uintptr_t other = (uintptr_t)wreck->targets[what / 8 % wreck->count];
-    const uintptr_t address = target + (where % 16 < 12 ? where % 4 : where % 16 - 8) * 4 - 8;
+    const uintptr_t address = target + (where % 16 < 12 ? where % 16 % 7 : where % 16 - 8) * 4 - 8;
     const uintptr_t distance = other > target ? other - target : target - other;
     const wreck_region_t *region = &wreck->regions[what / 32 % wreck->region_count];
     const uintptr_t outside[] = {0, (uintptr_t)region->end, (uintptr_t)region->limit + 64,
@@ -66,10 +66,11 @@ void wreck_word(const wreck_t *wreck, uint32_t where, uint32_t what)
 
     switch (what % 8) {
     case 0:
-        write_bytes(wreck, address, distance, 4);
+        write_bytes(wreck, address, what >> 30 ? distance : KH_HOLE_TAG, 4);
         break;
     case 1:
-        write_bytes(wreck, address, wreck->key + distance + (what >> 29), 4);
+        write_bytes(wreck, address, wreck->key + kh_as_in_tag((uint32_t)distance + (what >> 29)),
+                    4);
         break;
     case 2:
     case 3:

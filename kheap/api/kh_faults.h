@@ -1,0 +1,34 @@
+/* When a call goes wrong. To raise a fault is to count it, keep it as the last one, and pass it to
+ * on_error. These functions are called without the lock, apart from kh_leave. */
+#ifndef KH_FAULTS_H
+#define KH_FAULTS_H
+
+#include "kh_heap.h"
+
+void kh_clear_fault(kheap_fault_t *fault, kheap_error_t kind, const void *address);
+void kh_copy_fault(kheap_fault_t *to, const kheap_fault_t *from);
+
+void kh_raise_fault(kheap_t *heap, kheap_fault_t *fault);
+void kh_raise(kheap_t *heap, const void *address, kheap_error_t kind, const void *caller);
+
+/* After an attempt that found no room: gives whether to make another. If not, the request has
+ * failed, and has been counted. */
+bool kh_should_retry(kheap_t *heap, kh_request_t *request);
+
+/* Unlocks after a call into the core, and raises any damage that hardening met there. */
+KH_INLINE void kh_leave(kheap_t *heap, kh_lock_t lock)
+{
+#if KHEAP_HARDEN
+    const kheap_error_t damage = heap->core.damage;
+    if (KH_RARELY(damage)) {
+        const void *address = heap->core.damage_address;
+        heap->core.damage = KHEAP_OK;
+        kh_unlock(heap, lock);
+        kh_raise(heap, address, damage, NULL);
+        return;
+    }
+#endif
+    kh_unlock(heap, lock);
+}
+
+#endif
