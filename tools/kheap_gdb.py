@@ -138,9 +138,9 @@ def chain_describer(chains: list[Chain]) -> Callable[[Chain], list[str]]:
     functions that the linker dropped. But it needs addr2line, and a program at its linked address.
     """
     try:
-        from kheap_view.callers import describe_chain
-        from kheap_view.elf import BadElf, Elf
-        from kheap_view.symbols import look_up
+        from kheap_view.symbols.chains import describe_chain
+        from kheap_view.symbols.elf import BadElf, Elf
+        from kheap_view.symbols.names import look_up
     except ImportError:
         return describe_with_gdb
     try:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from conftest import ROOT, make_value, run
-from kheap_view.symbols_origin import bare_name, is_users_code, shorten
+from kheap_view.symbols.origin import bare_name, is_users_code, shorten
 
 SERVICE = "tests/debug/service.cpp"
 

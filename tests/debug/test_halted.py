@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from conftest import HANG_SECONDS, ROOT, run
 from kheap_view import cli
-from kheap_view.postmortem_files import Program, read_ram
+from kheap_view.postmortem.files import Program, read_ram
 
 VIEW = [sys.executable, ROOT / "tools/kheap-view"]
 HALTED = "tests/debug/halted.c"

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import pytest
 from conftest import ROOT, run
-from kheap_view.postmortem_cpu import Processor
-from kheap_view.postmortem_files import Piece, Program
+from kheap_view.postmortem.cpu import Processor
+from kheap_view.postmortem.files import Piece, Program
 
 STACK, STACK_BYTES = 0x20000000, 0x20000
 FRAME = STACK + 0x4000  # the stack pointer of the function in question; the probe runs below it

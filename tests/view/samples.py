@@ -3,17 +3,16 @@
 Released firmware wrote logs/v1-*.log: never change or remove one.
 """
 
-import io
 import re
 import sys
 from collections.abc import Sequence
 from html.parser import HTMLParser
 from pathlib import Path
 
-from kheap_view.log import Log, read_log
-from kheap_view.page import render_page
-from kheap_view.symbols import Symbols
-from kheap_view.terminal import describe_log
+from kheap_view.analyse.log import Log, read_log
+from kheap_view.render.page import render_page
+from kheap_view.symbols.names import Symbols
+from kheap_view.render.terminal import describe_log
 
 LOGS = Path(__file__).resolve().parent / "logs"
 VIEW = [sys.executable, str(LOGS.parents[2] / "tools/kheap-view")]
@@ -25,7 +24,7 @@ FIRST_DUMP = "".join(PLANTED.splitlines(keepends=True)[:9])
 
 
 def read(log: str | bytes) -> Log:
-    return read_log(io.BytesIO(log.encode() if isinstance(log, str) else log))
+    return read_log(iter([log.encode() if isinstance(log, str) else log]))
 
 
 def problems(log: str | bytes) -> list[str]:

@@ -4,8 +4,8 @@ import re
 
 import pytest
 from conftest import ROOT
-from kheap_view import findings as limits
-from kheap_view.symbols import Call, Symbols
+from kheap_view.analyse import sightings as limits
+from kheap_view.symbols.names import Call, Symbols
 from samples import CHAINS, FAULT, FIRST_DUMP, OWNER, Page
 from samples import dump, findings, problems, read, report
 

@@ -42,7 +42,8 @@ def test_the_wheel_has_every_file_and_needs_nothing_but_for_the_post_mortem(whee
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
         metadata = archive.read(next(name for name in names if name.endswith("METADATA"))).decode()
-    sources = {f"kheap_view/{path.name}" for path in (ROOT / "tools/kheap_view").glob("*.*")}
+    files = (path for path in (ROOT / "tools/kheap_view").rglob("*.*") if path.suffix != ".pyc")
+    sources = {path.relative_to(ROOT / "tools").as_posix() for path in files}
     assert {name for name in names if "dist-info" not in name} == sources
     needs = re.findall(r"(?m)^Requires-Dist: (\w+)(.*postmortem)?", metadata)
     assert {(name, bool(extra)) for name, extra in needs} == {("pyelftools", 1), ("unicorn", 1)}

@@ -17,11 +17,10 @@ import zipfile
 from urllib.parse import quote
 
 import pytest
-from kheap_view.log import read_log
-from kheap_view.massif import write_massif
-from kheap_view.page import render_page
-from kheap_view.seams import join_fields
-from kheap_view.symbols import Symbols
+from kheap_view.render.massif import write_massif
+from kheap_view.render.page import render_page
+from kheap_view.recover.seams import join_fields
+from kheap_view.symbols.names import Symbols
 from samples import CHAINS, FAULT, FIRST_DUMP, GATEWAY, OWNER, PLANTED, TRACE, TRACE_2
 from samples import dump, findings, problems, read, report, whole_trace
 
@@ -394,7 +393,7 @@ def test_an_unknown_archive_is_named():
 def test_a_compressed_log_is_read_in_bounded_memory():
     data = gzip.compress(b"sensor: all is well\n" * 500_000, 1) * 6 + gzip.compress(FAULT.encode())
     tracemalloc.start()
-    log = read_log(io.BytesIO(data))
+    log = read(data)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert [seen.report.line for seen in log.faults.in_order()] == [3_000_001]

@@ -6,8 +6,8 @@ from collections import Counter
 
 import pytest
 from conftest import run
-from kheap_view.series import MOST_COLUMNS
-from kheap_view.symbols import Call, Symbols
+from kheap_view.analyse.series import MOST_COLUMNS
+from kheap_view.symbols.names import Call, Symbols
 from samples import TRACE, TRACE_2, VIEW, Page
 from samples import dump, findings, problems, read, trace, whole_trace, without
 from trace_file import read_trace

@@ -12,8 +12,9 @@ from contextlib import suppress
 import pytest
 from conftest import HANG_SECONDS, run
 from kheap_view import unpack
-from kheap_view.log import find_lines, read_log
+from kheap_view.analyse.log import read_log
 from kheap_view.problems import Problems
+from kheap_view.recover import find_lines
 from samples import DAMAGED, FIRST_DUMP, GATEWAY, LOGS, LOSSY, PLANTED, TRACE, VIEW, Page
 from samples import dump, problems, read, report, trace, without
 
@@ -147,7 +148,7 @@ TERMINALS = {
 @pytest.mark.parametrize("terminal", TERMINALS)
 def test_a_terminals_log_reads_as_a_clean_one_with_the_same_line_numbers(terminal):
     clean = PLANTED + TRACE
-    found = find_lines(io.BytesIO(TERMINALS[terminal](clean)), Problems())
+    found = find_lines(iter([TERMINALS[terminal](clean)]), Problems())
     assert [line[:2] for line in found] == list(enumerate(clean.splitlines(), 1))
 
 
@@ -155,7 +156,7 @@ def test_a_terminals_log_reads_as_a_clean_one_with_the_same_line_numbers(termina
 def test_a_line_may_span_two_reads(terminal, monkeypatch):
     for size in 2, 50, 334:
         monkeypatch.setattr(unpack, "CHUNK_BYTES", size)
-        found = find_lines(io.BytesIO(TERMINALS[terminal](PLANTED)), Problems())
+        found = find_lines(iter([TERMINALS[terminal](PLANTED)]), Problems())
         assert [line.text for line in found] == PLANTED.splitlines()
 
 
@@ -244,7 +245,7 @@ def test_small_blocks_of_a_large_heap_are_merged():
 def test_noise_without_line_ends_takes_no_memory():
     log = io.BytesIO(b"x" * 40_000_000 + FIRST_DUMP.encode())
     tracemalloc.start()
-    dumps = read_log(log).dumps
+    dumps = read_log(unpack.read_pieces(log)).dumps
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert dumps == 1 and peak < 16_000_000
@@ -342,7 +343,7 @@ def test_the_page_replaces_an_earlier_one_or_goes_to_standard_output(tmp_path):
 
 
 def test_a_long_log_shows_its_progress_on_a_terminal(tmp_path):
-    (tmp_path / "log").write_text(FIRST_DUMP + "kh| more\n" * 100_000)
+    (tmp_path / "log").write_text("booting\n" * 99_999 + FIRST_DUMP)
     screen, terminal = os.openpty()
     subprocess.run([*VIEW, tmp_path / "log"], stderr=terminal, timeout=HANG_SECONDS)
     assert os.read(screen, 999).startswith(b"line 100,000\r")

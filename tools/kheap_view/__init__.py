@@ -1,10 +1,13 @@
-"""The parts of kheap-view, in the order in which a log passes through them.
+"""kheap-view. A log passes through these packages, and each imports only those above it.
 
-    finding lines     unpack -> characters (with cells, seams) -> layouts -> lines -> order
-    reports           reports (with repair, escapes) -> dumps, faults -> findings, history -> log
-    traces            records -> trace -> blocks -> calls, usage -> log
-    naming callers    elf -> addr2line -> symbols -> callers
-    results           terminal, page (with maps, charts, plots), massif
+    recover       finds kheap's lines in a saved log, and undoes what other programs did to them
+    parse         turns those lines into dumps, faults, lists of leaks and records
+    symbols       gives callers their names, from the ELF
+    analyse       follows the log from start to end, and works out what is wrong
+    render        writes that for the terminal, as a page, as JSON, and for massif
+    postmortem    makes a log from a copy of the RAM
+
+cli.py joins them. The other modules here serve any of them.
 """
 
 __version__ = "1.1.0"

@@ -8,14 +8,16 @@ import os
 import sys
 from pathlib import Path
 
-from . import __version__, files, postmortem
-from .elf import BadElf, Elf
+from . import __version__, files
+from .analyse.log import Log, read_log
 from .files import STANDARD, Refusal
-from .log import Log, read_log
-from .massif import write_massif
-from .page import render_page
-from .symbols import Symbols, look_up, printable
-from .terminal import describe_log
+from .postmortem import command as postmortem
+from .render.massif import write_massif
+from .render.page import render_page
+from .render.terminal import describe_log
+from .source import read_input
+from .symbols.elf import BadElf, Elf
+from .symbols.names import Symbols, look_up, printable
 
 WHOLE, INCOMPLETE, REFUSED = 0, 1, 2
 INTERRUPTED = 130
@@ -55,7 +57,8 @@ def load(path: Path, keep_calls: bool) -> Log:
     with open(sys.stdin.fileno() if path == STANDARD else path, "rb") as stream:
         if stream.seekable() and stream.peek(len(ELF_MAGIC)).startswith(ELF_MAGIC):
             raise Refusal(f"{name} is an ELF file, not a log; give it after --elf or --core")
-        log = read_log(stream, keep_calls, show_progress if sys.stderr.isatty() else None)
+        progress = show_progress if sys.stderr.isatty() else None
+        log = read_log(read_input(stream), keep_calls, progress)
     for problem in log.problems:
         say(f"{name}{',' if problem.line else ':'} {problem}")
     if untold := log.problems.count - len(log.problems.kept):
@@ -96,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
         Elf(arguments.elf)  # refuses a wrong file before the long part
     remains = postmortem.examine(arguments) if postmortem.is_wanted(arguments) else None
     keep_calls = bool(arguments.trace)
-    log = read_log(io.BytesIO(remains), False) if remains else load(arguments.log, keep_calls)
+    log = read_log(iter([remains]), False) if remains else load(arguments.log, keep_calls)
     symbols = name_callers(arguments.elf, log)
     write_results(arguments, log, symbols)
     findings = describe_log(log, symbols)

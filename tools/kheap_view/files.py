@@ -7,8 +7,9 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from .log import find_lines
 from .problems import Problems
+from .recover import recover
+from .unpack import read_pieces
 
 STANDARD = Path("-")
 
@@ -27,7 +28,8 @@ def holds_a_log(path: Path) -> bool:
     if path == STANDARD or not path.is_file():
         return False
     with path.open("rb") as stream:
-        return any(not line.is_in_a_word for line in find_lines(stream, Problems()))
+        problems = Problems()
+        return any(recover(read_pieces(stream), problems)) or any(line for line, _ in problems)
 
 
 def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:

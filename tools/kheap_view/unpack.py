@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import io
-import os
 import re
 import shutil
-import signal
 import subprocess
 import tarfile
 import tempfile
@@ -48,24 +46,6 @@ def gather(pieces: Iterable[bytes]) -> Chunks:
 
 def read_pieces(stream: Any) -> Chunks:
     return iter(partial(stream.read1, CHUNK_BYTES), b"")
-
-
-def read_input(stream: io.BufferedIOBase) -> Chunks:
-    """A serial port has no end of its own, so the first Ctrl-C ends any input but a file."""
-    if stream.seekable() or signal.getsignal(signal.SIGINT) != signal.default_int_handler:
-        yield from read_pieces(stream)
-        return
-
-    def end_input(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        with open(os.devnull, "rb") as nothing:  # the read goes on from there, and finds the end
-            os.dup2(nothing.fileno(), stream.fileno())
-
-    signal.signal(signal.SIGINT, end_input)
-    try:
-        yield from read_pieces(stream)
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Reader(io.RawIOBase):

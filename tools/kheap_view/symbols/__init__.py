@@ -1,0 +1,1 @@
+"""Gives callers their functions, files and lines. elf.py is the one reader of ELF files."""
