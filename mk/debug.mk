@@ -1,6 +1,6 @@
 # Call chains, the gdb commands and the post-mortem. Their tests are tests/debug/test_*.py.
 
-PACKAGES += python3-unicorn python3-pyelftools
+PACKAGES += python3-unicorn
 
 tidy/tests/debug/%: TIDY_FLAGS += $(call tidy_headers,$(TIDY_LIBC)) $(config.debug)
 tidy/tests/debug/service.cpp: TIDY_LIBC := -xc++

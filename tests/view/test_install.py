@@ -46,7 +46,7 @@ def test_the_wheel_has_every_file_and_needs_nothing_but_for_the_post_mortem(whee
     sources = {path.relative_to(ROOT / "tools").as_posix() for path in files}
     assert {name for name in names if "dist-info" not in name} == sources
     needs = re.findall(r"(?m)^Requires-Dist: (\w+)(.*postmortem)?", metadata)
-    assert {(name, bool(extra)) for name, extra in needs} == {("pyelftools", 1), ("unicorn", 1)}
+    assert {(name, bool(extra)) for name, extra in needs} == {("unicorn", 1)}
     assert run(["git", "status", "--short"], cwd=repository).stdout == ""
 
 

@@ -16,12 +16,11 @@ from .render.massif import write_massif
 from .render.page import render_page
 from .render.terminal import describe_log
 from .source import read_input
-from .symbols.elf import BadElf, Elf
+from .symbols.elf import MAGIC, BadElf, Elf
 from .symbols.names import Symbols, look_up, printable
 
 WHOLE, INCOMPLETE, REFUSED = 0, 1, 2
 INTERRUPTED = 130
-ELF_MAGIC = b"\x7fELF"
 
 EPILOG = """Faults and leaks are always printed. The exit status is 0 if all was read, 1 if results
 were written but part of the log is damaged or the ELF does not fit it, and 2 if a result
@@ -55,7 +54,7 @@ def show_progress(line: int) -> None:
 def load(path: Path, keep_calls: bool) -> Log:
     name = "standard input" if path == STANDARD else str(path)
     with open(sys.stdin.fileno() if path == STANDARD else path, "rb") as stream:
-        if stream.seekable() and stream.peek(len(ELF_MAGIC)).startswith(ELF_MAGIC):
+        if stream.seekable() and stream.peek(len(MAGIC)).startswith(MAGIC):
             raise Refusal(f"{name} is an ELF file, not a log; give it after --elf or --core")
         progress = show_progress if sys.stderr.isatty() else None
         log = read_log(read_input(stream), keep_calls, progress)

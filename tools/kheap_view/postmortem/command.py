@@ -12,8 +12,8 @@ from ..symbols.elf import BadElf
 from .records import read_address
 
 NEEDS = (
-    "the post-mortem needs Unicorn and pyelftools: `apt install python3-unicorn"
-    " python3-pyelftools` and run it with /usr/bin/python3, or `pip install unicorn pyelftools`"
+    "the post-mortem needs Unicorn: `pip install unicorn`, or `apt install python3-unicorn` and run"
+    " it with /usr/bin/python3"
 )
 
 

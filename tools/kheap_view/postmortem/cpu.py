@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from threading import Event, Timer
 
 import unicorn  # type: ignore
-from unicorn import arm_const, riscv_const
 
 from ..symbols.elf import ARM
+from .arm import Arm
 from .files import Piece
+from .riscv import RiscV
 
 PAGE = 0x1000
 SCRATCH_BYTES = 0x10000
-# Where the emulator's own stack may go. A Cortex-M does not run code just anywhere.
-SCRATCH_PLACES = range(0x9F000000, 0x60000000, -0x1000000)
-RISCV_FPU_ON = 0x6000  # in mstatus
-LONGEST_CALL = 120 * unicorn.UC_SECOND_SCALE  # a lock that was inlined could spin for ever
+SCRATCH_PLACES = range(0x9F000000, 0x60000000, -0x1000000)  # for the emulator's own stack
+LONGEST_CALL = 120  # seconds; a lock that was inlined could spin for ever
+UNKNOWN_INSTRUCTION = unicorn.UC_ERR_INSN_INVALID, unicorn.UC_ERR_EXCEPTION
 
 
 class Crash(Exception):
@@ -29,33 +31,12 @@ class Crash(Exception):
 class Processor:
     def __init__(self, machine: int, word_bytes: int) -> None:
         self.word_bytes = word_bytes
-        self.code_mark = int(machine == ARM)  # a Thumb function's address is odd
-        if machine == ARM:
-            self.start_cortex_m()
-        else:
-            self.start_riscv()
+        self.core: Arm | RiscV = Arm() if machine == ARM else RiscV(word_bytes)
+        self.cpu = self.core.cpu
         self.mapped: list[range] = []
         self.scratch = 0
         self.lacking: int | None = None
         self.cpu.hook_add(unicorn.UC_HOOK_MEM_UNMAPPED, self.note_lack)
-
-    def start_cortex_m(self) -> None:
-        self.cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
-        names = "R0", "R1", "R2", "R3", "SP", "LR", "PC"
-        registers = [getattr(arm_const, f"UC_ARM_REG_{name}") for name in names]
-        *self.arguments, self.sp, self.link, self.pc = registers
-
-    def start_riscv(self) -> None:
-        mode = unicorn.UC_MODE_RISCV32 if self.word_bytes == 4 else unicorn.UC_MODE_RISCV64
-        self.cpu = unicorn.Uc(unicorn.UC_ARCH_RISCV, mode)
-        self.cpu.reg_write(riscv_const.UC_RISCV_REG_MSTATUS, RISCV_FPU_ON)
-        names = "A0", "A1", "A2", "A3", "SP", "RA", "PC"
-        registers = [getattr(riscv_const, f"UC_RISCV_REG_{name}") for name in names]
-        *self.arguments, self.sp, self.link, self.pc = registers
-
-    def set_global_pointer(self, address: int) -> None:
-        """RISC-V code reaches small variables through it."""
-        self.cpu.reg_write(riscv_const.UC_RISCV_REG_GP, address)
 
     # ---- Memory ---------------------------------------------------------------------------------
 
@@ -128,31 +109,68 @@ class Processor:
         """Has a function return at once, after `action` has seen its first four arguments."""
 
         def intercept(*_: object) -> None:
-            action(*map(self.cpu.reg_read, self.arguments))
-            self.cpu.reg_write(self.pc, self.cpu.reg_read(self.link))
+            action(*map(self.cpu.reg_read, self.core.arguments))
+            self.cpu.reg_write(self.core.pc, self.cpu.reg_read(self.core.link))
 
         self.cpu.hook_add(unicorn.UC_HOOK_CODE, intercept, begin=function & ~1, end=function & ~1)
 
     def new_function(self, action: Callable[..., object]) -> int:
         """Gives the address of a function for the firmware to call. There can be one."""
         address = self.scratch_memory() + PAGE // 2
-        self.write(address, b"\x70\x47" if self.code_mark else b"\x67\x80\x00\x00")  # return
+        self.write(address, self.core.RETURN)
         self.replace(address, action)
-        return address | self.code_mark
+        return address | self.core.CODE_MARK
 
     def call(
         self, function: int, arguments: list[int], stack: int = 0, limited: bool = False
     ) -> int:
         end = self.scratch_memory()
-        for register, value in zip(self.arguments, arguments):
+        for register, value in zip(self.core.arguments, arguments):
             self.cpu.reg_write(register, value)
-        self.cpu.reg_write(self.sp, stack or end + SCRATCH_BYTES)
-        self.cpu.reg_write(self.link, end | self.code_mark)
+        self.cpu.reg_write(self.core.sp, stack or end + SCRATCH_BYTES)
+        self.cpu.reg_write(self.core.link, end | self.core.CODE_MARK)
         self.lacking = None
+        with self.time_limit() if limited else nullcontext(Event()) as is_over:
+            start: int | None = function
+            while start is not None and not is_over.is_set():
+                start = self.run(start, end)
+        if self.lacking is not None or self.cpu.reg_read(self.core.pc) != end:
+            raise Crash(f"it was still at {self.cpu.reg_read(self.core.pc):#x}", self.lacking)
+        return int(self.cpu.reg_read(self.core.arguments[0]))
+
+    @contextmanager
+    def time_limit(self) -> Iterator[Event]:
+        """Unicorn's own starts a thread each time that the code goes on, which is slow."""
+        is_over = Event()
+
+        def stop() -> None:
+            is_over.set()
+            self.cpu.emu_stop()
+
+        timer = Timer(LONGEST_CALL, stop)
+        timer.start()
         try:
-            self.cpu.emu_start(function, end, timeout=LONGEST_CALL * limited)
+            yield is_over
+        finally:
+            timer.cancel()
+
+    def run(self, start: int, end: int) -> int | None:
+        """Gives where to go on, if it stopped at an instruction that had to be done for it."""
+        try:
+            self.cpu.emu_start(start, end)
         except unicorn.UcError as error:
-            raise Crash(f"{error}, at {self.cpu.reg_read(self.pc):#x}", self.lacking) from None
-        if self.lacking is not None or self.cpu.reg_read(self.pc) != end:
-            raise Crash(f"it was still at {self.cpu.reg_read(self.pc):#x}", self.lacking)
-        return int(self.cpu.reg_read(self.arguments[0]))
+            if error.errno in UNKNOWN_INSTRUCTION:
+                return self.stand_in()
+            raise Crash(f"{error}, at {self.cpu.reg_read(self.core.pc):#x}", self.lacking) from None
+        return None
+
+    def stand_in(self) -> int:
+        address = self.core.stopped_at()
+        try:
+            following = self.core.stand_in()
+        except unicorn.UcError as error:
+            raise Crash(f"{error}, at {address:#x}", None) from None
+        if following is None:
+            reason = f"Unicorn lacks the instruction at {address:#x}. {self.core.REMEDY}"
+            raise Crash(reason, None)
+        return following

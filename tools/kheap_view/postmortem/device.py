@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..symbols.elf import RISCV, BadElf
+from ..symbols.elf import BadElf
 from .cpu import Crash, Processor
 from .files import Piece, Program
 from .records import read_address
@@ -28,8 +28,7 @@ class Device:
         for piece in *self.memory, *program.constants:
             self.cpu.load(piece)
         self.cpu.forbid_gaps([*self.memory, *program.constants])
-        if program.machine == RISCV and "__global_pointer$" in program.symbols:
-            self.cpu.set_global_pointer(program.symbols["__global_pointer$"].address)
+        self.cpu.core.prepare(program)
         for name in program.functions.keys() & LOCKS:
             self.cpu.replace(program.function(name), lambda *_: None)
         self.writer = self.cpu.new_function(self.write)
@@ -107,16 +106,16 @@ class Device:
 
     def read_pointer(self, name: str) -> int:
         variables = self.program.variables_named(name)
-        pointers = [found for found in variables if found[1].size == self.program.word_bytes]
+        pointers = [found for found in variables if found.size == self.program.word_bytes]
         if not pointers:
             raise BadElf(f"{self.program.path} has no pointer variable named {name}")
         if len(pointers) > 1:
-            choices = ", ".join(f"{own} at {symbol.address:#x}" for own, symbol in pointers)
+            choices = ", ".join(f"{symbol.name} at {symbol.address:#x}" for symbol in pointers)
             raise BadElf(
                 f"{self.program.path} has several variables named {name}: {choices}. Give --heap"
                 " a symbol that only one of them has, or the address that it holds"
             )
-        [(_, symbol)] = pointers
+        [symbol] = pointers
         if not self.has(symbol.address):
             raise self.lack(symbol.address, f"where {name} is")
         if heap := self.cpu.read_word(symbol.address):

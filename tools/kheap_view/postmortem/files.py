@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 from pathlib import Path
 from typing import NamedTuple
 
-from elftools.elf.constants import SH_FLAGS  # type: ignore
-from elftools.elf.elffile import ELFFile  # type: ignore
-
 from ..problems import Problems
-from ..symbols.elf import ARM, RISCV, BadElf, Elf
+from ..symbols.elf import ARM, CORE, FUNCTION, IN_MEMORY, MAGIC, OBJECT, PROGBITS, RISCV, WRITABLE
+from ..symbols.elf import BadElf, Elf, Symbol
 from ..unpack import unpack
 from .records import as_text, read_records
 
-FLAGS = SH_FLAGS.SHF_ALLOC | SH_FLAGS.SHF_WRITE
+MARK = re.compile(r"\$[adt](?:\.|$)")
 CODE_SAMPLE = 64
 # These are marked as writable, but most scripts leave them in flash.
-TABLES_OF_FUNCTIONS = {"SHT_PREINIT_ARRAY", "SHT_INIT_ARRAY", "SHT_FINI_ARRAY"}
+TABLES_OF_FUNCTIONS = 14, 15, 16  # kinds of section: init, fini and preinit
 LARGEST_BANK = 16 << 20
 
 
@@ -39,53 +36,35 @@ class Piece(NamedTuple):
         return self.data[max(start - self.address, 0):max(end - self.address, 0)]
 
 
-class Symbol(NamedTuple):
-    address: int
-    size: int
-
-
 class Program:
     def __init__(self, path: Path) -> None:
-        elf = Elf(path)
+        self.elf = elf = Elf(path)
         self.path, self.machine, self.word_bytes = path, elf.machine, elf.address_bytes
-        if self.machine not in (ARM, RISCV) or not elf.is_little_endian:
-            raise BadElf(f"{path} is not for a little-endian Cortex-M or RISC-V")
-        self.symbols: dict[str, Symbol] = {}
-        self.objects: set[tuple[str, Symbol]] = set()  # static ones may share a name
-        self.functions: dict[str, int] = {}
+        if self.machine not in (ARM, RISCV) or elf.order != "<":
+            raise BadElf(f"{path} is not for a little-endian, 32-bit Arm or for RISC-V")
+        symbols = [each._replace(name=each.name.split(".lto_priv.")[0]) for each in elf.symbols]
+        self.symbols = {symbol.name: symbol for symbol in symbols}
+        self.objects = {each for each in symbols if each.kind == OBJECT}  # some may share a name
+        self.functions = {each.name: each.address for each in symbols if each.kind == FUNCTION}
+        self.bss = bss.address if (bss := elf.find(b".bss")) else 0
         self.constants: list[Piece] = []  # the code too
         self.variables: list[range] = []
-        self.bss = 0  # its address, if there is one
-        try:
-            self.read(ELFFile(io.BytesIO(elf.data)))
-        except Exception:  # pyelftools lets many kinds through
-            raise BadElf(f"{path} is cut off or damaged") from None
+        self.read_sections(elf)
+        self.attributes = elf.contents(found) if (found := elf.find(b".riscv.attributes")) else b""
         if not self.symbols:
             raise BadElf(f"{path} has no symbols; give the ELF as it was before it was stripped")
         if not self.constants:
             raise BadElf(f"{path} has debug information only; the post-mortem needs the code too")
 
-    def read(self, elf: ELFFile) -> None:
-        for section in elf.iter_sections():
-            address, flags = section["sh_addr"], section["sh_flags"] & FLAGS
-            if section.name == ".bss":
-                self.bss = address
-            if flags == FLAGS and section["sh_type"] not in TABLES_OF_FUNCTIONS:
-                self.variables.append(range(address, address + section["sh_size"]))
-            elif flags == SH_FLAGS.SHF_ALLOC and section["sh_type"] == "SHT_PROGBITS":
-                self.constants.append(Piece(address, section.data()))
-        for table in elf.iter_sections("SHT_SYMTAB"):
-            for symbol in table.iter_symbols():
-                if symbol["st_shndx"] == "SHN_UNDEF":
-                    continue
-                name = symbol.name.split(".lto_priv.")[0]
-                self.symbols[name] = Symbol(symbol["st_value"], symbol["st_size"])
-                if symbol["st_info"]["type"] == "STT_FUNC":
-                    self.functions[name] = symbol["st_value"]
-                elif symbol["st_info"]["type"] == "STT_OBJECT":
-                    self.objects.add((name, self.symbols[name]))
+    def read_sections(self, elf: Elf) -> None:
+        for section in elf.sections:
+            flags = section.flags & (IN_MEMORY | WRITABLE)
+            if flags == IN_MEMORY | WRITABLE and section.kind not in TABLES_OF_FUNCTIONS:
+                self.variables.append(range(section.address, section.address + section.size))
+            elif flags == IN_MEMORY and section.kind == PROGBITS:
+                self.constants.append(Piece(section.address, elf.contents(section)))
 
-    def variables_named(self, name: str) -> list[tuple[str, Symbol]]:
+    def variables_named(self, name: str) -> list[Symbol]:
         """Those whose symbol is the name, or else those that have it in the source.
 
         C numbers a function's static variables. C++ mangles those of a file, scope or function.
@@ -94,8 +73,24 @@ class Program:
         spelling = re.compile(
             rf"{re.escape(name)}\.\d+|_ZL{counted}|_ZN\w+{counted}E|_ZZ\w+E{counted}(?:_\d)?"
         )
-        exact = [found for found in self.objects if found[0] == name]
-        return sorted(exact or (found for found in self.objects if spelling.fullmatch(found[0])))
+        exact = [found for found in self.objects if found.name == name]
+        return sorted(exact or (found for found in self.objects if spelling.fullmatch(found.name)))
+
+    def constants_within(self, extents: Iterable[tuple[int, int]]) -> Iterator[Piece]:
+        for (start, end), piece in product(extents, self.constants):
+            if piece.address <= start < piece.end:
+                yield Piece(start, piece.part(start, end))
+
+    def function_code(self) -> Iterator[Piece]:
+        functions = (symbol for symbol in self.elf.symbols if symbol.kind == FUNCTION)
+        return self.constants_within({(f.address, f.address + f.size) for f in functions})
+
+    def thumb_code(self) -> Iterator[Piece]:
+        """Arm's tools mark where Thumb code starts, and where Arm code or constants do."""
+        marks = sorted((s.address, s.name[:2]) for s in self.elf.symbols if MARK.match(s.name))
+        ends = [address for address, _ in marks[1:]] + [1 << 32]
+        extents = [(start, end) for (start, name), end in zip(marks, ends) if name == "$t"]
+        return self.constants_within(extents)
 
     def function(self, name: str) -> int:
         return self.functions[name]
@@ -122,27 +117,21 @@ def read_unpacked(path: Path) -> bytes:
 
 def read_core(path: Path, program: Program) -> list[Piece]:
     data = read_unpacked(path)
-    if not data.startswith(b"\x7fELF"):
+    if not data.startswith(MAGIC):
         raise BadElf(f"{path} is not a core file; for a plain copy of the RAM, use --ram")
-    try:
-        core = ELFFile(io.BytesIO(data))
-        segments = [(segment.header, segment.data()) for segment in core.iter_segments("PT_LOAD")]
-    except Exception:
-        raise BadElf(f"{path} is cut off or damaged") from None
-    if core["e_type"] != "ET_CORE":
+    core = Elf(path, data)
+    if core.header.kind != CORE:
         raise BadElf(f"{path} is a program, not a core file")
-    if int.from_bytes(data[18:20], "little") != program.machine:
+    if core.machine != program.machine:
         raise BadElf(f"{path} is from another kind of processor than {program.path}")
-    if any(len(found) < header["p_filesz"] for header, found in segments):
-        raise BadElf(f"{path} is cut off")
     # gdb gives the virtual address alone, and QEMU may give the physical one alone.
-    return [Piece(header["p_vaddr"] or header["p_paddr"], found) for header, found in segments]
+    return [Piece(s.virtual or s.physical, core.contents(s)) for s in core.loaded_segments()]
 
 
 def read_ram(path: Path, address: int | None, program: Program) -> list[Piece]:
     """Without an address, a plain image is taken to start where the firmware's RAM does."""
     data = read_unpacked(path)
-    if data.startswith(b"\x7fELF"):
+    if data.startswith(MAGIC):
         raise BadElf(f"{path} is an ELF file; for a core file, use --core")
     if text := as_text(data):
         return [Piece(*run) for run in read_records(path, text)]

@@ -84,7 +84,7 @@ def locate(elf: Elf, addresses: list[int]) -> list[list[Frame]]:
     a copy in which the dropped ones start far away, and names must agree with the symbol table.
     """
     lines = elf.find(b".debug_line")
-    if not lines or all(section.address for section in elf.code):
+    if not lines or not elf.names or all(section.address for section in elf.code):
         return ask(elf, elf.path, addresses)
     set_address = bytes([0, 1 + elf.address_bytes, 2])  # DW_LNE_set_address
     zero, far = (set_address + bytes([byte] * elf.address_bytes) for byte in (0, 0xF0))

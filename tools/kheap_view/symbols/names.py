@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..grammar import Chain
 from ..words import plural
 from .addr2line import Frame, locate
+from .calls import call_before, is_exception_return
 from .elf import Elf
 from .origin import bare_name, is_users_code, shorten
 
@@ -55,10 +56,10 @@ def describe_frame(frame: Frame, caller: int, inlined: bool) -> Call:
 def name_callers(elf: Elf, callers: set[int], symbols: Symbols) -> None:
     calls: dict[int, int] = {}
     for caller in sorted(callers):
-        if elf.is_exception_return(caller):
+        if is_exception_return(elf, caller):
             text = f"a tail call from an interrupt handler ({caller:#x})"
             symbols.calls[caller] = [Call(caller, text)]
-        elif call := elf.call_before(caller):
+        elif call := call_before(elf, caller):
             calls[caller] = call
         else:
             symbols.calls[caller] = [Call(caller, f"{caller:#x} (no call there in the ELF)")]
