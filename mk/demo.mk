@@ -45,6 +45,9 @@ PACKAGES += python3-typeshed
 # For the tests of installing kheap-view, and of its export to ms_print.
 PACKAGES += git python3-pip python3-setuptools python3-wheel python3-venv valgrind
 
+# For the tests of its page.
+PACKAGES += chromium chromium-driver python3-selenium
+
 tidy/tests/view/%: TIDY_FLAGS += $(TIDY_ARM) $(config.debug)
 
 # The script has no .py in its name, so mk/lint.mk finds only its modules.
@@ -54,8 +57,7 @@ gateway.sources := tests/view/gateway.c
 gateway.heap := 64K
 GATEWAY := $(call image,gateway,$(MAIN_BOARD),debug)
 
-# Chromium does not start as root with its sandbox. It is needed for the picture alone, so it is
-# not among the PACKAGES.
+# Chromium does not start as root with its sandbox.
 SCREENSHOT = chromium --headless --disable-gpu --disable-quic --no-first-run --disable-sync \
     --disable-background-networking --disable-component-update --hide-scrollbars --log-level=3 \
     $(if $(filter 0,$(shell id -u)),--no-sandbox) --user-data-dir=$(BUILD)/chromium
@@ -70,5 +72,5 @@ $(BUILD)/heap.html: $(GATEWAY) FORCE | $(call launch_tools,$(MAIN_BOARD)) $(call
 	$(Q)$(PYTHON) qemu/terminal.py $(call launch,$(MAIN_BOARD),$<) </dev/null >$(BUILD)/heap.log
 	$(Q)$(PYTHON) tools/kheap-view $(BUILD)/heap.log --elf $< -o $@
 
-heap-picture: $(BUILD)/heap.html ## draw docs/heap.png again; needs chromium
+heap-picture: $(BUILD)/heap.html | $(call need,chromium) ## draw docs/heap.png again
 	$(Q)$(SCREENSHOT) --window-size=1180,1774 --screenshot=docs/heap.png file://$(abspath $<)

@@ -36,12 +36,12 @@ def debugger(command, directory):
     elf = shutil.copy(command[-1], directory)
     qemu = shlex.join([*command[:-1], elf]).replace("-serial stdio", "-serial null")
 
-    def run_commands(*commands, connect=True):
+    def run_commands(*commands, connect=True, script="tools/kheap_gdb.py"):
         steps = [f"target remote | exec {qemu} -S -gdb stdio"] * connect
         for step in *commands, "kill":
             steps += ["echo @@", step]
         result = subprocess.run(
-            ["gdb-multiarch", "-nx", "-batch", elf, "-x", "tools/kheap_gdb.py"]
+            ["gdb-multiarch", "-nx", "-batch", elf, "-x", script]
             + [f"-ex={step}" for step in steps],
             cwd=ROOT,
             stdin=subprocess.DEVNULL,
@@ -160,6 +160,14 @@ def test_gdb_names_inlined_functions_by_itself_where_there_is_no_addr2line(arm):
     assert f"allocated by {THE_BLOCK}" in arm(*PAUSE, no_tool, "kheap owner block")[-1]
 
 
+def test_the_script_works_when_it_is_copied_alone(arm, tmp_path):
+    script = shutil.copy(ROOT / "tools/kheap_gdb.py", tmp_path)
+    packages = "python print('kheap_view.symbols.names' in sys.modules)"
+    *_, alone, has_package = arm(*PAUSE, "kheap owner block", packages, script=script)
+    assert f"allocated by {THE_BLOCK}" in alone and has_package == "False\n"
+    assert arm(*PAUSE, "kheap owner block", packages)[-1] == "True\n"
+
+
 @pytest.fixture(scope="module")
 def plain(build, tmp_path_factory):
     """Neither a debug build, nor linked with kheap_inspectors."""
@@ -257,6 +265,13 @@ def test_the_light_mode_gives_its_leaks_too(light, tmp_path):
     assert remains.dump.startswith("kh| kheap dump")
     result = remains.view()
     assert f"200 bytes in 1 block by {THE_BLOCK}" in result.stdout
+    image = bytearray(remains.ram.read_bytes())
+    start = remains.block - remains.start
+    image[start:start + 208] = bytes(range(208))
+    remains.ram.write_bytes(image)
+    result = remains.view()
+    assert result.returncode == 0
+    assert f"an overrun probably hit block {remains.block:#x}" in result.stdout
 
 
 def test_the_default_heap_is_found_after_link_time_optimisation(optimised, tmp_path):

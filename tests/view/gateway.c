@@ -80,7 +80,7 @@ int main(void)
     for (int hour = 0; hour < 19; hour++) {
         serve(40);
         open_session();
-        kheap_dump(heap, print_write, NULL);
+        kheap_dump_verbose(heap, print_write, NULL);
     }
     latest = kmalloc(9000);
     kheap_dump_verbose(heap, print_write, NULL);

@@ -1,6 +1,6 @@
 """Logs for the tests of kheap-view, and ways to read them.
 
-Released firmware wrote logs/v1-*.log: never change or remove one.
+Released firmware wrote logs/v*.log: never change or remove one.
 """
 
 import re
@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from html.parser import HTMLParser
 from pathlib import Path
 
-from kheap_view.analyse.log import Log, read_log
+from kheap_view.analyse.diagnosis import Diagnosis
+from kheap_view.analyse.log import Log
+from kheap_view.render.origins import Origins
 from kheap_view.render.page import render_page
+from kheap_view.render.terminal import Terminal
 from kheap_view.symbols.names import Symbols
-from kheap_view.render.terminal import describe_log
 
 LOGS = Path(__file__).resolve().parent / "logs"
 VIEW = [sys.executable, str(LOGS.parents[2] / "tools/kheap-view")]
@@ -24,7 +26,11 @@ FIRST_DUMP = "".join(PLANTED.splitlines(keepends=True)[:9])
 
 
 def read(log: str | bytes) -> Log:
-    return read_log(iter([log.encode() if isinstance(log, str) else log]))
+    return Log().read(iter([log.encode() if isinstance(log, str) else log]))
+
+
+def diagnose(log: str | bytes | Log, symbols: Symbols | None = None) -> Diagnosis:
+    return Diagnosis(log if isinstance(log, Log) else read(log), symbols or Symbols())
 
 
 def problems(log: str | bytes) -> list[str]:
@@ -33,8 +39,12 @@ def problems(log: str | bytes) -> list[str]:
 
 def findings(log: str | bytes | Log, symbols: Symbols | None = None) -> list[str]:
     """As the terminal has them, without the numbers of the log's lines."""
-    lines = describe_log(log if isinstance(log, Log) else read(log), symbols or Symbols())
+    lines = Terminal().conclude(diagnose(log, symbols))
     return [re.sub(r"^line \d+: ", "", line) for line in lines]
+
+
+def titles(log: str) -> list[str]:
+    return [line for line in findings(log)[:-1] if not line.startswith(" ")]
 
 
 def sum_of(text: str) -> int:
@@ -62,6 +72,7 @@ def dump(
     rest: Sequence[str] = ("check: ok",),
     total: int = 4096,
     peak: int = 4000,
+    blocks: int = 0,
 ) -> str:
     return report(
         "kheap dump v1",
@@ -69,9 +80,29 @@ def dump(
         *maps,
         f"total {total}: used {used}, free {total - 96 - used}, overhead 96",
         f"peak {peak}, largest free 0, fragmentation 0%",
-        "used blocks 0, free blocks 0, failures 0, errors 0",
+        f"used blocks {blocks}, free blocks 0, failures 0, errors 0",
         *rest,
     )
+
+
+def listed_dump(
+    blocks: Sequence[tuple[int, int | None]], summary: Sequence[str] = ("check: ok",),
+    sequences: Sequence[int] = (), budgets: Sequence[str] = (),
+) -> str:
+    """A verbose dump of blocks from 0x1060 on. Each is a size and a caller: None if it is free, and
+    0 if it has none."""
+    runs, lines, address = [], [], 0x1060
+    for index, (size, caller) in enumerate(blocks):
+        sequence = sequences[index] if sequences else 0
+        by = f" #{sequence} by {caller:#x}" if caller else ""
+        lines.append(f"{'free' if caller is None else 'used'} {address:#x} {size}{by}")
+        lines += [f"    in budget {name}" for name in budgets[index:index + 1] if name]
+        runs.append(f"  [{'.' if caller is None else 'X'}]={size + 4}")
+        address += size + 4
+    used = [size for size, caller in blocks if caller is not None]
+    rest = *summary, "blocks of region 0x1000:", *lines
+    region = "0x1000: size 1000000, control 96"
+    return dump(sum(used), region, runs, rest, 1_000_000, 999_000, len(used))
 
 
 def without(log: str, *numbers: int) -> str:
@@ -79,13 +110,13 @@ def without(log: str, *numbers: int) -> str:
 
 
 class Page(HTMLParser):
-    def __init__(self, log: str | bytes, symbols: Symbols | None = None) -> None:
+    def __init__(self, log: str | bytes | Log, symbols: Symbols | None = None) -> None:
         super().__init__()
         self.tags: list[tuple[str, dict[str, str]]] = []
         self.seen: set[str] = set()
         self.texts: list[str] = []
         self.hints: dict[str, dict[str, str]] = {}  # the attributes of the shape that has each
-        self.source = render_page(read(log), symbols or Symbols())
+        self.source = render_page(diagnose(log, symbols), Origins("uart.log", None))
         self.feed(self.source)
         self.text = " ".join(self.texts)
 
@@ -96,13 +127,15 @@ class Page(HTMLParser):
     def handle_data(self, data: str) -> None:
         if "svg" in self.seen and self.tags[-1][0] == "title":
             self.hints[data] = self.tags[-2][1]
-        self.texts.append(data)
+        if self.tags and self.tags[-1][0] not in ("style", "script"):
+            self.texts.append(data)
 
     def width(self, hint: str) -> float:
         return sum(map(float, re.findall(r"h(\d[\d.]*)", self.hints[hint]["d"])))
 
     def points(self, css_class: str) -> list[tuple[float, float]]:
-        path = next(found["d"] for _, found in self.tags if found.get("class") == css_class)
+        shapes = (found for tag, found in self.tags if tag == "path")
+        path = next(found["d"] for found in shapes if found.get("class") == css_class)
         return [(float(x), float(y)) for x, y in re.findall(r"([\d.]+) ([\d.]+)", path)]
 
 
@@ -143,4 +176,33 @@ TRACE_2 = trace(
     "5 + by 0x15a9 0x3d1",
     "6 f 0x20001058",
     "end 6",
+)
+TRACE_3 = trace(
+    "kheap trace v3",
+    "build pointer 4 align 8 policy good-fit pools 1 guard 0",
+    "build callers 0 budgets 0",
+    "1 g 0x20000000 65536 old",
+    "2 : a4000083,18 a5,64 f-5 =1 a1f,200,40 r0,1a,258 a-2c,1f4 f0 =2 a9,c,10",
+    "10 x 70000 via libc",
+    "11 : f40000bc f-34",
+    "end 12",
+)
+BUDGETS = listed_dump(
+    [(100, 0x11), (60, None), (200, 0x21), (44, 0x21)],
+    [
+        "budget net: live 112, limit 128", "  peak 120, failures 3",
+        "budget ui.2: live 208, limit 4096", "  peak 900, failures 0",
+        "last failure: size 40, free 60, over budget", "  budget net",
+        "last fault: double free at 0x10c8", "  found by 0x31",
+        "check: ok",
+    ],
+    budgets=["net", "", "ui.2"],
+)
+SUSPECT = report(
+    "kheap fault v1",
+    "fault: damaged tag at 0x20000208",
+    "  found by 0x41",
+    "  suspect 0x200001a0: size 100",
+    "  suspect allocated by 0x51",
+    "    from 0x61",
 )

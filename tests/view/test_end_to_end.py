@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 from conftest import ROOT, run
-from samples import VIEW
+from samples import VIEW, listed_dump, report
 
 PLANTED = "tests/view/planted.c"
 
@@ -97,7 +97,7 @@ def test_text_from_the_elf_stays_text(planted, tmp_path):
     result = view(planted[0], elf, "-o", tmp_path / "page")
     page = (tmp_path / "page").read_text()
     assert "by <script>?[2J at" in result.stdout
-    assert "&lt;script&gt;?[2J at" in page and "<script" not in page
+    assert "&lt;script&gt;?[2J at" in page and page.count("<script") == 1
 
 
 def test_an_elf_that_is_cut_off_is_named_and_a_piped_log_is_still_shown(planted, tmp_path):
@@ -139,3 +139,59 @@ def test_a_trace_goes_from_the_target_to_the_benchmark(boot, make, tmp_path):
     assert result.returncode == 0, result.stderr
     assert "lower bound" in result.stdout and "started after the first allocation" in result.stdout
     assert int(re.search(r"needs a heap of (\d+) bytes", result.stdout)[1]) > 70224
+
+
+def test_the_users_wrappers_are_skipped(boot):
+    source = "tests/view/wrapped.c"
+    log, elf = boot(source)
+    assert f"by xmalloc at {line_of('in the wrapper', source)}\n" in view(log, elf).stdout
+    line = line_of("the user's line", source)
+    for names in ["--wrapper=xmalloc,xstrdup"], ["--wrapper=xstrdup"], ["--wrapper", "x*"]:
+        result = view(log, elf, *names)
+        assert f"by main at {line}\n    through xstrdup -> xmalloc\n" in result.stdout
+    result = view(log, elf, "--wrapper=xmaloc")
+    assert result.returncode == 0 and "goes through the wrapper xmaloc" in result.stderr
+    assert "needs --elf" in run([*VIEW, "-", "--wrapper=xmalloc"]).stderr
+
+
+# ---- The light mode's labels --------------------------------------------------------------------
+
+
+@pytest.fixture(scope="module")
+def callers(planted):
+    """Some that the ELF has a call for, the lowest first."""
+    return sorted({int(caller, 16) for caller in re.findall(r"by (0x\w+)", planted[0])})
+
+
+def view_labels(labels, elf):
+    return view(listed_dump([(28, caller) for caller in labels]), elf)
+
+
+@pytest.mark.parametrize("written", [b"\0", b"A", b"ok\0", b"text", b"\0" * 4, b"\xff" * 4])
+def test_a_label_that_was_overwritten_is_an_overrun_and_no_wrong_elf(planted, callers, written):
+    label = int.from_bytes(written + callers[-2].to_bytes(4, "little")[len(written):], "little")
+    result = view_labels([callers[-1], label, callers[0]], planted[1])
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "an overrun probably hit block 0x1080\n" in result.stdout and "1 fault" in result.stdout
+
+
+def test_the_only_label_in_a_list_of_leaks_may_be_overwritten(planted):
+    totals = "since mark 0: bytes 28, blocks 1, callers 1"
+    log = report("kheap leaks v1", "  caller 0x41414141: bytes 28, blocks 1", totals)
+    result = view(log, planted[1])
+    assert result.returncode == 0 and "by an overwritten label (0x41414141)" in result.stdout
+    assert "an overrun probably hit a block" in result.stdout
+
+
+def test_a_wrong_elf_is_noticed_in_the_light_mode_too(planted, callers):
+    for labels in (
+        [caller + 2 for caller in callers],  # another build
+        [*callers[:-1], callers[-1] + 2],  # which moved only the last function
+        [0x08000123],  # another board
+        [0x80000122, 0x80000456],  # another processor
+    ):
+        result = view_labels(labels, planted[1])
+        assert result.returncode == 1 and "trust none" in result.stderr, labels
+        assert "overrun" not in result.stdout
+    no_label = report("kheap fault v1", "fault: overrun at 0x8", "  found by 0x41414141")
+    assert view(no_label, planted[1]).returncode == 1

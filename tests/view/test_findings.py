@@ -7,7 +7,7 @@ from conftest import ROOT
 from kheap_view.analyse import sightings as limits
 from kheap_view.symbols.names import Call, Symbols
 from samples import CHAINS, FAULT, FIRST_DUMP, OWNER, Page
-from samples import dump, findings, problems, read, report
+from samples import dump, findings, problems, read, report, titles
 
 
 def fault(block=0x100, size=24, offset=4, sequence=1, outer=0x31, kind="write after free"):
@@ -19,10 +19,6 @@ def fault(block=0x100, size=24, offset=4, sequence=1, outer=0x31, kind="write af
         f"    from {outer:#x}",
         "  freed by 0x21",
     )
-
-
-def titles(log):
-    return [line for line in findings(log)[:-1] if not line.startswith(" ")]
 
 
 @pytest.mark.parametrize("other", [{"size": 32}, {"offset": 8}, {"outer": 65}, {"kind": "overrun"}])
@@ -180,9 +176,9 @@ def test_the_copies_of_an_unrolled_loop_are_one_leak():
 def test_a_verbose_dump_is_grouped_by_chain():
     listing = ["check: ok", "blocks of region 0x1000:"]
     for address, outer in (0x1100, 0x21), (0x1200, 0x31), (0x1300, 0x21):
-        listing += [f"used {address:#x} 40 #0 by 0x11", f"    from {outer:#x}"]
+        listing += [f"used {address:#x} 40 #7 by 0x11", f"    from {outer:#x}"]
     log = dump(rest=[*listing, "used 0x1400 132"])
     assert "freed, and held back: 132 bytes at 0x1400" in Page(log).hints
-    holdings = read(log).sample.newest_first()[0].dump.holdings()
+    holdings = read(log).gallery.in_order()[0].own.holdings()
     assert holdings == [((0x11, 0x21), 80, 2), ((0x11, 0x31), 40, 1)]
-    assert "used: 40 bytes at 0x1200\nallocated by 0x11\ncalled from 0x31" in Page(log).hints
+    assert "used: 40 bytes at 0x1200\nallocation #7 by 0x11\ncalled from 0x31" in Page(log).hints

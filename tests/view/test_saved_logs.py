@@ -18,20 +18,21 @@ from urllib.parse import quote
 
 import pytest
 from kheap_view.render.massif import write_massif
-from kheap_view.render.page import render_page
 from kheap_view.recover.seams import join_fields
 from kheap_view.symbols.names import Symbols
 from samples import CHAINS, FAULT, FIRST_DUMP, GATEWAY, OWNER, PLANTED, TRACE, TRACE_2
+from samples import BUDGETS, SUSPECT, TRACE_3, Page
 from samples import dump, findings, problems, read, report, whole_trace
 
 LAST_FAULT = dump(rest=["last fault: bad alignment at 0x0", "check: ok"])
 CLEAN = PLANTED + CHAINS + FAULT + OWNER + TRACE + TRACE_2 + LAST_FAULT
+CLEAN += BUDGETS + SUSPECT + TRACE_3
 STAMP = "[2031-02-03 04:05:06.789] "
 
 
 def contents(log):
     found = read(log)
-    dumps = [shown.dump for shown in found.sample.newest_first()]
+    dumps = [shown.own for shown in found.gallery.in_order()]
     return findings(found), dumps, list(found.trace.calls.text()), list(found.problems)
 
 
@@ -251,7 +252,7 @@ def test_a_cut_off_fault_has_its_wrapped_numbers_whole():
 
 
 def test_any_width_of_terminal_will_do():
-    log = around(STAMP, "")(FIRST_DUMP + FAULT + TRACE_2)
+    log = around(STAMP, "")(FIRST_DUMP + FAULT + TRACE_2 + TRACE_3)
     for width in range(20, 100):
         assert contents(cut(width)(log)) == contents(log), width
 
@@ -344,13 +345,13 @@ def facts(log):
     found = [seen.fault for seen in log.faults.in_order() if seen.report.is_whole]
     found += (leaks for _, leaks in log.leaks)
     found += (owner for seen, owner in log.owners if seen.is_whole)
-    return found + [shown.dump for shown in log.sample.newest_first()]
+    return found + [shown.own for shown in log.gallery.in_order()]
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_garbled_log_gives_no_false_finding_and_no_traceback(seed):
     noise = random.Random(seed)
-    clean = FIRST_DUMP + CHAINS + FAULT + OWNER + TRACE_2 + LAST_FAULT
+    clean = FIRST_DUMP + CHAINS + FAULT + OWNER + TRACE_2 + LAST_FAULT + SUSPECT + TRACE_3
     truth, calls = facts(read(clean)), list(read(clean).trace.calls.text())
     sizes = {call.split()[2] for call in calls if call[:2] in ("a ", "r ")}
     damaged = 0
@@ -359,7 +360,7 @@ def test_a_garbled_log_gives_no_false_finding_and_no_traceback(seed):
         assert all(fact in truth for fact in facts(log)), form
         found = list(log.trace.calls.text())
         assert {call.split()[2] for call in found if call[:2] in ("a ", "r ")} <= sizes, form
-        assert "kheap" in render_page(log, Symbols()) and findings(log)
+        assert "kheap" in Page(log).source and findings(log)
         assert list(write_massif(log.trace.usage, Symbols()))
         damaged += log.problems.count > 0
     assert damaged > len(FORMS) // 2

@@ -1,4 +1,4 @@
-"""Version 2 of the trace: the trace file, use over time, and massif. Also the trend of dumps."""
+"""Traces: the trace file, use over time, and massif."""
 
 import random
 import re
@@ -8,8 +8,8 @@ import pytest
 from conftest import run
 from kheap_view.analyse.series import MOST_COLUMNS
 from kheap_view.symbols.names import Call, Symbols
-from samples import TRACE, TRACE_2, VIEW, Page
-from samples import dump, findings, problems, read, trace, whole_trace, without
+from samples import TRACE, TRACE_2, TRACE_3, VIEW, Page
+from samples import findings, problems, read, trace, whole_trace, without
 from trace_file import read_trace
 
 EVERY_KIND = whole_trace(
@@ -85,6 +85,73 @@ def test_whatever_is_lost_the_benchmark_accepts_the_file(tmp_path):
         assert read_trace(tmp_path / "calls").calls > 0
 
 
+def test_packed_lines_give_the_calls_that_they_stand_for():
+    assert problems(TRACE_3) == []
+    assert calls(TRACE_3) == [
+        "kheap calls v2", "entry kheap_alloc", "entry malloc", "entry pvPortMalloc",
+        "word 4", "alignment 8", "policy good-fit", "pools 1", "# guard 0", "# callers 0",
+        "# budgets 0", "region 0x20000000 65536",
+        "a 0 24", "a 1 100", "f 0", "a 0 512 align=64", "r 0 600", "a 2 500", "f 2",
+        "a 2 12 align=16", "a 0 70000 failed", "f 0", "f 1",
+    ]
+
+
+@pytest.mark.parametrize("pointer, align, first", [(4, 16, "8040001"), (4, 16, "-7fbffff"),
+                                                   (8, 8, "10080002")])
+def test_packed_and_plain_lines_name_the_same_blocks(pointer, align, first):
+    build = f"build pointer {pointer} align {align}"
+    log = trace("kheap trace v3", build, f"1 : a{first},5", "2 f 0x80400010", "end 2")
+    assert calls(log)[-2:] == ["a 0 5", "f 0"] and not read(log).trace.notes()
+
+
+def test_a_packed_line_that_is_lost_doubled_or_unknown_is_reported():
+    lines = TRACE_3.splitlines(True)
+    assert problems(without(TRACE_3, 5)) == ["5: the log lacks 8 records (2 to 9) of the trace"]
+    doubled = "".join(lines[:5] + lines[4:])
+    assert problems(doubled) == ["6: record 2 of the trace comes twice; it is used once"]
+    assert [call for call in calls(doubled) if "incomplete" not in call] == calls(TRACE_3)
+    assert "garbled" in problems(trace("kheap trace v3", "1 : a1,2 z9")[:-2] + "\n")[0]
+    assert "needs a newer" in problems(trace("kheap trace v3", "1 : a1,2 z9"))[0]
+
+
+@pytest.mark.parametrize("record, line", [
+    ("g 0x9000 256", "region 0x9000 256"),
+    ("g 0x9000 0", "region 0x9000 0"),
+    ("g 0x9000 512 apart", "region 0x9000 512 apart"),
+    ("g 0xa000 512 in 5 apart old", "region 0xa000 512 number=5 apart"),
+    ("r 0x1100 0x9100 70 in 1", "r 0 70 region=1"),
+    ("x 70 of 0x1100 in 1", "r 0 70 region=1 failed"),
+    ("p 0x9100 16 slots 4 in 1", "p 1 16 4 region=1"),
+])
+def test_only_what_version_2_cannot_hold_makes_a_file_of_version_3(record, line):
+    start = "g 0x1000 4096", "g 0x9000 512", "a 0x1100 8"
+    assert calls(whole_trace(*start))[0] == "kheap calls v2"
+    version, *_, last = calls(whole_trace(*start, record))
+    assert (version, last) == ("kheap calls v3", line)
+
+
+def test_a_build_with_labels_needs_version_3():
+    version, *rest = calls(trace("kheap trace v3", "build callers 1 budgets 4", "end 0"))
+    assert (version, rest) == ("kheap calls v3", ["callers 1", "budgets 4"])
+
+
+def test_a_region_that_is_added_takes_the_number_of_one_that_was_removed():
+    log = whole_trace("g 0x1000 512", "g 0x2000 512", "g 0x3000 512", "g 0x2000 0", "g 0x4000 512",
+                      "g 0x5000 512 in 3", "a 0x4100 8 in 1")
+    assert calls(log)[-3:] == ["region 0x4000 512", "region 0x5000 512", "a 0 8 region=1"]
+
+
+def test_a_request_over_its_budget_is_told_but_left_out_of_the_file():
+    log = whole_trace("a 0x10 8 by 0x11", "x 900 over by 0x21", "x 90 of 0x10 over", "f 0x10")
+    assert calls(log) == ["kheap calls v2", "entry kheap_alloc", "a 0 8", "f 0"]
+    assert findings(log)[:2] == [
+        "a request for 900 bytes was over its budget at call 2 (the first of 2 failures),"
+        " with 8 bytes in 1 block in use",
+        "  requested by 0x21",
+    ]
+    assert "first failure" not in Page(log).text
+
+
 # ---- Use over time ------------------------------------------------------------------------------
 
 
@@ -136,14 +203,14 @@ def test_the_holders_at_the_first_failure_and_at_the_peak_are_listed():
         "  1,000 bytes in 2 blocks by 0x11",
     ]
     text = Page(SHORTAGE).text
-    assert "requested by 0x31 bytes blocks allocated by 300 1 0x21 100 1 0x11" in text
-    assert "with 1,000 bytes in 2 blocks bytes blocks allocated by 1,000 2 0x11" in text
+    assert "Requested by 0x31" in text
+    assert "at the peak at the failure 0x11 900 1 2 1,000 100 0x21 0 0 1 0 300" in text
 
 
 def test_each_caller_has_a_band_to_scale():
     page = Page(SHORTAGE)
     assert set(page.hints) == {"0x11\nup to 1,000 bytes", "0x21\nup to 300 bytes"}
-    lower, upper = ([y for _, y in page.points(f"band-{band}")] for band in (0, 1))
+    lower, upper = ([y for _, y in page.points(f"caller-{band} key")] for band in (0, 1))
     ground = max(lower)
     assert (ground - upper[2]) / (ground - min(lower)) == pytest.approx(0.4, abs=0.01)
     assert len(Page(busy_trace(1, 500)[0]).hints) == 9  # of twelve, four share a band
@@ -164,7 +231,7 @@ def test_a_name_stays_text_in_the_chart():
     symbols.calls[0x11] = [Call(0x11, 'f<"></title><script> at a.c:1', is_users=True)]
     page = Page(SHORTAGE, symbols)
     assert 'f<"></title><script> at a.c:1\nup to 1,000 bytes' in page.hints
-    assert "script" not in page.seen
+    assert page.source.count("<script") == 1
 
 
 def test_ms_print_reads_the_export(tmp_path):
@@ -180,54 +247,3 @@ def test_ms_print_reads_the_export(tmp_path):
         "| ->10.00% (100B) 0x21: ???",
         "->30.00% (300B) 0x0: an unknown caller",
     ]
-
-
-# ---- The trend of dumps -------------------------------------------------------------------------
-
-
-def dumps(sizes, peaks=None):
-    peaks = peaks or [max(sizes)] * len(sizes)
-    return "".join(dump(size, total=8_000_096, peak=peak) for size, peak in zip(sizes, peaks))
-
-
-def rate(log):
-    (history,) = read(log).histories.values()
-    trend = history.trend()
-    return trend.rate if trend.is_sure else None
-
-
-def test_a_slow_leak_in_a_large_heap_fills_the_plot_and_has_its_rate():
-    page = Page(dumps([1_000_000 + 16 * n for n in range(51)]))
-    assert "grows by 16.0 bytes a dump" in page.text and "about 440,000 more dumps" in page.text
-    heights = [y for _, y in page.points("curve")]
-    assert heights[0] - heights[-1] > 100
-
-
-@pytest.mark.parametrize("count", [100, 1000])
-def test_noise_start_up_and_bursts_neither_hide_a_leak_nor_make_one(count):
-    noise = random.Random(count)
-    steady = [0] + [50_000 + noise.randrange(500) + 9000 * (n % 17 == 0) for n in range(count)]
-    assert rate(dumps(steady)) is None and "no steady trend" in Page(dumps(steady)).text
-    leaking = [size + 24 * n for n, size in enumerate(steady)]
-    assert rate(dumps(leaking)) == pytest.approx(24, rel=0.1)
-    assert "Use grows by 2" in Page(dumps(leaking)).text
-
-
-def test_a_cache_that_fills_is_not_called_a_leak():
-    page = Page(dumps([min(500 * n, 9000) for n in range(40)]))
-    assert "Use grew at first, but not in the later half" in page.text
-    assert "more dumps." not in page.text
-
-
-def test_a_reset_does_not_hide_a_leak():
-    sizes = [1000 + 40 * n for n in range(20)] * 3
-    assert rate(dumps(sizes, peaks=sizes)) == 40
-
-
-def test_a_peak_that_is_reset_at_each_dump_makes_no_leak():
-    sizes = random.Random(4).choices(range(1000, 2000), k=200)
-    assert rate(dumps(sizes, peaks=sizes)) is None
-
-
-def test_a_few_dumps_give_a_rate_with_a_caution():
-    assert "by 50.0 bytes a dump, but 3 dumps are too few" in Page(dumps([0, 50, 100])).text

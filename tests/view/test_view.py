@@ -12,11 +12,11 @@ from contextlib import suppress
 import pytest
 from conftest import HANG_SECONDS, run
 from kheap_view import unpack
-from kheap_view.analyse.log import read_log
+from kheap_view.analyse.log import Log
 from kheap_view.problems import Problems
 from kheap_view.recover import find_lines
 from samples import DAMAGED, FIRST_DUMP, GATEWAY, LOGS, LOSSY, PLANTED, TRACE, VIEW, Page
-from samples import dump, problems, read, report, trace, without
+from samples import dump, findings, problems, read, report, trace, without
 
 CALLS = "a 0 100\na 1 300\nr 0 2000\nr 1 200\nf 0\na 0 24\nf 1\nf 0\n"
 
@@ -50,22 +50,22 @@ def test_faults_and_leaks_are_printed_with_their_log_lines():
 def test_every_map_and_listing_adds_up_to_its_dumps_totals():
     log = read(GATEWAY)
     assert (log.dumps, log.problems.count) == (3, 0)
-    for _, shown, _ in log.sample.newest_first():
+    for shown in (each.own for each in log.gallery.in_order()):
         assert [len(shown.regions), len(shown.pools)] == [2, 4]
         for region in shown.regions:
             assert region.control + sum(run.size for run in region.runs) == region.size
         for pool in shown.pools:
             assert sum(run.free for run in pool.runs) * pool.slot_size == pool.free
             assert sum(run.size for run in pool.runs) * pool.slot_size == pool.used + pool.free
-    verbose = log.sample.newest_first()[0].dump
+    verbose = log.gallery.in_order()[-1].own
     assert sum(holding.size for holding in verbose.holdings()) == verbose.totals.used == 34014
 
 
 def test_a_plain_dump_is_drawn_to_scale():
     page = Page(DAMAGED[:DAMAGED.index("kh| kheap dump", 1)])
-    unit = page.width("used: 304 bytes at 0x804001a0") / 304
-    assert page.width("free: 416 bytes at 0x804002d0") == pytest.approx(416 * unit, rel=1e-3)
-    assert page.width("free: 4,448 bytes at 0x80400ec0") == pytest.approx(4448 * unit, rel=1e-3)
+    unit = page.width("used: 304 bytes at +0x0") / 304
+    assert page.width("free: 416 bytes at +0x130") == pytest.approx(416 * unit, rel=1e-3)
+    assert page.width("free: 4,448 bytes at +0xd20") == pytest.approx(4448 * unit, rel=1e-3)
     assert "256 to 511 1 416" in page.text and "4,096 to 8,191 1 4,448" in page.text
     assert "100,000 bytes found no room with 4,864 free: the heap was exhausted" in page.text
 
@@ -73,7 +73,7 @@ def test_a_plain_dump_is_drawn_to_scale():
 def test_the_page_shows_pools_callers_and_change():
     page = Page(GATEWAY)
     assert "48 B 4 slabs 27 / 40" in page.text and "128 B reserved 11 / 16" in page.text
-    assert "11,400 19 0xcb" in page.text
+    assert "0xcb 11,400 19" in page.text
     assert "used 34,014, +24,903 bytes" in page.text
     assert "and 1,136 more in pool slots: the heap was fragmented" in page.text
     assert sum(hint.startswith("dump ") for hint in page.hints) == 3
@@ -83,7 +83,7 @@ def test_the_page_shows_pools_callers_and_change():
 def test_a_damaged_heap_is_drawn_up_to_the_damage():
     hints = Page(DAMAGED).hints
     assert "damaged tag at 0x80400670" in hints
-    assert "not read: past the damage: 6,576 bytes at 0x80400670" in hints
+    assert "not read: past the damage: 6,580 bytes at 0x8040066c" in hints
 
 
 def test_a_dump_without_a_readable_region_is_shown():
@@ -102,9 +102,9 @@ def test_each_heap_has_its_own_history():
 def test_lines_of_a_later_release_are_skipped_and_later_versions_named():
     later = dump(maps=["  [.]=4000", "colour: blue", "  [X]=8"])
     assert Page(later).source == Page(dump(maps=["  [.]=4000"])).source
-    assert problems(report("kheap dump v2") + trace("kheap trace v3", "1 x")) == [
+    assert problems(report("kheap dump v2") + trace("kheap trace v4", "1 x")) == [
         "1: this dump is left out: version 2 of it needs a newer kheap-view",
-        "3: a trace of version 3 needs a newer kheap-view",
+        "3: a trace of version 4 needs a newer kheap-view",
     ]
 
 
@@ -112,7 +112,9 @@ def test_text_from_the_log_stays_text_and_the_page_fetches_nothing():
     kind = '<script>"&amp;</title>'
     page = Page(dump(rest=[f"check: {kind} at 0x1100"]))
     assert f"{kind} at 0x1100" in page.hints
-    assert not [tag for tag, attributes in page.tags if tag == "script" or "src" in attributes]
+    assert [tag for tag, attributes in page.tags if tag == "script" or "src" in attributes] == [
+        "script"
+    ]
 
 
 # ---- Logs as terminals save them ----------------------------------------------------------------
@@ -163,13 +165,14 @@ def test_a_line_may_span_two_reads(terminal, monkeypatch):
 def test_other_output_between_the_lines_changes_nothing():
     noise = random.Random(1)
     log = b"".join(noise.randbytes(99) + line for line in GATEWAY.encode().splitlines(True))
-    assert Page(log).source == Page(GATEWAY).source
+    pages = {re.sub(r"line \d+", "", Page(each).source) for each in (log, GATEWAY)}
+    assert len(pages) == 1
 
 
 def test_a_report_or_a_trace_may_interrupt_a_dump():
     inner = report("kheap fault v1", "fault: double free at 0x8") + TRACE
     log = read(FIRST_DUMP.replace("kh| total", inner + "kh| total"))
-    assert (log.summary(), log.problems.count) == (
+    assert (findings(log)[-1], log.problems.count) == (
         "1 dump, 1 fault, 0 leak reports, 8 calls in 1 trace", 0
     )
 
@@ -200,7 +203,7 @@ def test_no_changed_or_lost_character_gives_a_wrong_dump_or_silence():
             log = read(FIRST_DUMP[:i] + replacement + FIRST_DUMP[i + 1:])
             if log.dumps:  # only spaces and line ends can be put right
                 assert FIRST_DUMP[i].isspace() or replacement != "7", (i, replacement)
-                assert log.sample.notable == read(FIRST_DUMP).sample.notable
+                assert log.gallery.spaced[0].own == read(FIRST_DUMP).gallery.spaced[0].own
             else:
                 assert log.problems.count, (i, replacement)
 
@@ -226,7 +229,7 @@ def test_numbers_that_make_no_sense_do_not_stop_the_page():
 def test_of_many_dumps_the_page_keeps_the_ones_that_matter():
     failing = dump(rest=["last failure: size 9, free 0, exhausted", "check: ok"])
     page = Page(dump() * 702 + dump(3333) + dump() * 500 + failing + dump() * 796)
-    drawn = {attributes["id"] for _, attributes in page.tags if "id" in attributes}
+    drawn = {attributes["id"] for _, attributes in page.tags if attributes.get("class") == "dump"}
     assert {"dump-1", "dump-703", "dump-1204", "dump-2000"} < drawn and len(drawn) <= 52
     assert f"{2000 - len(drawn):,} more dumps" in page.text
     assert any(hint.startswith("dump 703\nused 3,333") for hint in page.hints)
@@ -245,7 +248,7 @@ def test_small_blocks_of_a_large_heap_are_merged():
 def test_noise_without_line_ends_takes_no_memory():
     log = io.BytesIO(b"x" * 40_000_000 + FIRST_DUMP.encode())
     tracemalloc.start()
-    dumps = read_log(unpack.read_pieces(log)).dumps
+    dumps = Log().read(unpack.read_pieces(log)).dumps
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert dumps == 1 and peak < 16_000_000

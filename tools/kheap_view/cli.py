@@ -1,4 +1,4 @@
-"""Shows the heap dumps, faults, leaks and traces in a serial log."""
+"""Says what is wrong in the heap dumps, faults, leaks and traces of a serial log."""
 
 from __future__ import annotations
 
@@ -6,25 +6,35 @@ import argparse
 import io
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from . import __version__, files
-from .analyse.log import Log, read_log
+from .analyse.callers import Callers
+from .analyse.causes import by_cause
+from .analyse.diagnosis import Diagnosis
+from .analyse.log import Log
 from .files import STANDARD, Refusal
 from .postmortem import command as postmortem
+from .render.json_file import write_json
 from .render.massif import write_massif
+from .render.origins import Origins
 from .render.page import render_page
-from .render.terminal import describe_log
+from .render.terminal import Terminal
 from .source import read_input
 from .symbols.elf import MAGIC, BadElf, Elf
 from .symbols.names import Symbols, look_up, printable
 
-WHOLE, INCOMPLETE, REFUSED = 0, 1, 2
+WHOLE, INCOMPLETE, REFUSED, FAULTY = 0, 1, 2, 3
 INTERRUPTED = 130
 
 EPILOG = """Faults and leaks are always printed. The exit status is 0 if all was read, 1 if results
-were written but part of the log is damaged or the ELF does not fit it, and 2 if a result
-could not be made. ADDR2LINE in the environment names the addr2line to use."""
+were written but part of the log is damaged or the ELF does not fit it, 2 if a result could not be
+made, and 3 for --fail. ADDR2LINE in the environment names the addr2line to use."""
+
+
+def parse_names(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,12 +43,18 @@ def parse_arguments() -> argparse.Namespace:
     add("log", metavar="LOG", type=Path, nargs="?", help="the serial log, or - for standard input")
     add("-o", dest="page", metavar="PAGE", type=Path, help="write an HTML page")
     add("--elf", type=Path, help="the firmware that wrote the log, to give callers their names")
+    add("--wrapper", metavar="NAMES", type=parse_names, action="extend", default=[],
+        help="your functions to skip in call chains, such as xmalloc,pool_*")
+    add("--json", metavar="FILE", type=Path, help="write the findings and totals as JSON")
+    add("--fail", action="store_true", help="exit with status 3 if there is any fault or leak")
     add("--trace", metavar="FILE", type=Path, help="write the trace, for make bench TRACE=FILE")
     add("--massif", metavar="FILE", type=Path, help="write the trace, for Valgrind's ms_print")
     add("--version", action="version", version=f"%(prog)s {__version__}")
     postmortem.add_arguments(parser)
     arguments = parser.parse_args()
     postmortem.check_arguments(parser, arguments)
+    if arguments.wrapper and not arguments.elf:
+        parser.error("--wrapper needs --elf")
     return arguments
 
 
@@ -51,63 +67,105 @@ def show_progress(line: int) -> None:
     print(f"line {line:,}", end="\r", file=sys.stderr, flush=True)
 
 
-def load(path: Path, keep_calls: bool) -> Log:
-    name = "standard input" if path == STANDARD else str(path)
-    with open(sys.stdin.fileno() if path == STANDARD else path, "rb") as stream:
-        if stream.seekable() and stream.peek(len(MAGIC)).startswith(MAGIC):
-            raise Refusal(f"{name} is an ELF file, not a log; give it after --elf or --core")
-        progress = show_progress if sys.stderr.isatty() else None
-        log = read_log(read_input(stream), keep_calls, progress)
-    for problem in log.problems:
-        say(f"{name}{',' if problem.line else ':'} {problem}")
-    if untold := log.problems.count - len(log.problems.kept):
-        say(f"{name}: and {untold:,} more problems")
-    for note in log.trace.notes():
-        say(f"note: {note}")
-    if not log.reports and not log.trace.traces:
-        raise Refusal(f"{name} has no whole dump, fault, list of leaks or trace")
-    return log
+def origins_of(arguments: argparse.Namespace) -> Origins:
+    elf = printable(str(arguments.elf)) if arguments.elf else None
+    if images := postmortem.input_files(arguments):
+        return Origins(printable(", ".join(map(str, images))), elf, has_lines=False)
+    name = "standard input" if arguments.log == STANDARD else str(arguments.log)
+    return Origins(printable(name), elf)
 
 
-def name_callers(elf: Path | None, log: Log) -> Symbols:
-    """A log from a pipe cannot be read again, so it is shown even if this fails."""
-    symbols = Symbols()
-    try:
-        symbols = look_up(Elf(elf), log.chains()) if elf else symbols
-    except (BadElf, OSError) as error:
-        symbols.warnings.append(printable(str(error)))
-    for warning in symbols.warnings:
-        say(warning)
-    return symbols
+class Command:
+    """One run of kheap-view."""
 
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.arguments = arguments
+        self.origins = origins_of(arguments)
+        wanted = arguments.page, arguments.json, arguments.trace, arguments.massif
+        self.outputs: list[Path] = [path for path in wanted if path]
+        self.log = Log(keep_calls=bool(arguments.trace))
+        self.terminal = Terminal()
+        self.arrivals = 0  # of faults, when they were last told
 
-def write_results(arguments: argparse.Namespace, log: Log, symbols: Symbols) -> None:
-    if arguments.page:
-        files.write(arguments.page, [render_page(log, symbols)])
-    if arguments.trace and log.trace.traces:
-        files.write(arguments.trace, log.trace.calls.text())
-    if arguments.massif and log.trace.traces:
-        files.write(arguments.massif, write_massif(log.trace.usage, symbols))
+    def show(self, lines: Iterable[str]) -> None:
+        stream = sys.stderr if STANDARD in self.outputs else sys.stdout
+        for line in lines:
+            print(line, file=stream)
+        stream.flush()
 
+    def name(self, callers: Callers) -> Symbols:
+        """A log from a pipe cannot be read again, so it is shown even if this fails."""
+        symbols, arguments = Symbols(), self.arguments
+        try:
+            if arguments.elf:
+                details = callers.labels(), arguments.wrapper, postmortem.is_wanted(arguments)
+                symbols = look_up(Elf(arguments.elf), callers.chains(), *details)
+        except (BadElf, OSError) as error:
+            symbols.warnings.append(printable(str(error)))
+        return symbols
 
-def run(arguments: argparse.Namespace) -> int:
-    outputs = [path for path in (arguments.page, arguments.trace, arguments.massif) if path]
-    inputs = arguments.log, arguments.elf, *postmortem.input_files(arguments)
-    files.check_outputs(outputs, [path for path in inputs if path])
-    if arguments.elf and arguments.log != STANDARD:  # `make run | kheap-view -` is still building
-        Elf(arguments.elf)  # refuses a wrong file before the long part
-    remains = postmortem.examine(arguments) if postmortem.is_wanted(arguments) else None
-    keep_calls = bool(arguments.trace)
-    log = read_log(iter([remains]), False) if remains else load(arguments.log, keep_calls)
-    symbols = name_callers(arguments.elf, log)
-    write_results(arguments, log, symbols)
-    findings = describe_log(log, symbols)
-    for line in postmortem.present(remains, findings) if remains else findings:
-        print(line, file=sys.stderr if STANDARD in outputs else sys.stdout)
-    sys.stdout.flush()
-    if (wanted := arguments.trace or arguments.massif) and not log.trace.traces:
-        raise Refusal(f"the log has no trace for {wanted}; kheap_trace starts one")
-    return INCOMPLETE if log.problems.count or symbols.warnings else WHOLE
+    def tell_new_faults(self) -> None:
+        if self.arrivals == self.log.faults.arrivals:
+            return
+        self.arrivals = self.log.faults.arrivals
+        news = list(filter(self.terminal.is_news, by_cause(self.log.faults.in_order())))
+        echoes = [echo for seen in news for echo in seen.echoes]
+        self.show(self.terminal.tell(news, self.name(Callers().add_sightings(news + echoes))))
+
+    def load(self, path: Path) -> None:
+        log, name = self.log, self.origins.log
+        with open(sys.stdin.fileno() if path == STANDARD else path, "rb") as stream:
+            if stream.seekable() and stream.peek(len(MAGIC)).startswith(MAGIC):
+                raise Refusal(f"{name} is an ELF file, not a log; give it after --elf or --core")
+            progress = show_progress if sys.stderr.isatty() else None
+            log.read(read_input(stream, self.tell_new_faults), progress)
+        for problem in log.problems:
+            say(f"{name}{',' if problem.line else ':'} {problem}")
+        if untold := log.problems.count - len(log.problems.kept):
+            say(f"{name}: and {untold:,} more problems")
+        for note in log.trace.notes():
+            say(f"note: {note}")
+        if not log.reports and not log.trace.traces:
+            raise Refusal(f"{name} has no whole dump, fault, list of leaks or trace")
+
+    def write_results(self, diagnosis: Diagnosis) -> None:
+        arguments, trace = self.arguments, self.log.trace
+        if arguments.page:
+            files.write(arguments.page, [render_page(diagnosis, self.origins)])
+        if arguments.json:
+            files.write(arguments.json, write_json(diagnosis, self.origins))
+        if arguments.trace and trace.traces:
+            files.write(arguments.trace, trace.calls.text())
+        if arguments.massif and trace.traces:
+            files.write(arguments.massif, write_massif(trace.usage, diagnosis.symbols))
+
+    def check_files(self) -> None:
+        arguments = self.arguments
+        inputs = arguments.log, arguments.elf, *postmortem.input_files(arguments)
+        files.check_outputs(self.outputs, [path for path in inputs if path])
+        if arguments.elf and arguments.log != STANDARD:  # `make run | kheap-view -` is building it
+            Elf(arguments.elf)  # refuses a wrong file before the long part
+
+    def run(self) -> int:
+        arguments, log = self.arguments, self.log
+        self.check_files()
+        remains = postmortem.examine(arguments) if postmortem.is_wanted(arguments) else None
+        if remains:
+            log.read(iter([remains]))
+        else:
+            self.load(arguments.log)
+        symbols = self.name(Callers().add_log(log))
+        for message in *symbols.warnings, *(f"note: {note}" for note in symbols.notes):
+            say(message)
+        diagnosis = Diagnosis(log, symbols)
+        self.write_results(diagnosis)
+        findings = self.terminal.conclude(diagnosis)
+        self.show(postmortem.present(remains, findings) if remains else findings)
+        if (wanted := arguments.trace or arguments.massif) and not log.trace.traces:
+            raise Refusal(f"the log has no trace for {wanted}; kheap_trace starts one")
+        if arguments.fail and diagnosis.has_fault_or_leak:
+            return FAULTY
+        return INCOMPLETE if log.problems.count or symbols.warnings else WHOLE
 
 
 def main() -> int:
@@ -115,7 +173,7 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name may not fit the terminal's code page
     try:
-        return run(arguments)
+        return Command(arguments).run()
     except BrokenPipeError:  # the reader has seen enough; leave nothing to flush at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return INCOMPLETE

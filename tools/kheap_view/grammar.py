@@ -1,4 +1,4 @@
-"""The forms of the lines in kheap's reports. docs/formats.md says what they mean.
+"""The forms of the lines that kheap writes. docs/formats.md says what they mean.
 
 Repair needs them to tell where a line ends, and the parsers to take it apart.
 """
@@ -10,6 +10,7 @@ import re
 Chain = tuple[int, ...]  # return addresses, the innermost first
 
 ADDRESS = "(0x[0-9a-f]+)"
+NAME = "([!-~]{1,15})"  # of a budget
 
 START = re.compile(r"kheap ([a-z]\w*) v(\d)")  # more digits are the logger's
 END = re.compile(r"end: lines (\d{1,9}), sum 0x([0-9a-f]+)")
@@ -23,10 +24,12 @@ KINDS = (
 )
 PLACES = "live block|freed block|free memory|control data|outside the heap|unknown"
 
-FAULT = re.compile(rf"(?:fault|check): (.+?) at {ADDRESS}")
+FAULT = re.compile(rf"(?:fault|check|also|last fault): (.+?) at {ADDRESS}")
 NO_FAULT = re.compile(r"(?:fault|check): ok")
 VICTIM = re.compile(rf"  block {ADDRESS}: size (\d+), sequence (\d+)")
 CALLER = re.compile(rf"  (allocated|freed|found) by {ADDRESS}")
+SUSPECT = re.compile(rf"  suspect {ADDRESS}: size (\d+)")
+SUSPECTS_CALLER = re.compile(rf"  suspect allocated by {ADDRESS}")
 FROM = re.compile(r"    from((?: 0x[0-9a-f]+)+)")
 LEAK = re.compile(rf"  caller {ADDRESS}: bytes (\d+), blocks (\d+)")
 LEAK_TOTALS = re.compile(r"since mark (\d+): bytes (\d+), blocks (\d+), callers \d+")
@@ -37,6 +40,7 @@ OWNER = re.compile(rf"address {ADDRESS}: ({PLACES}|[a-z ]+)(?:, offset (-?\d+))?
 
 LEGEND = re.compile(r"\[X\] used, .*? = bytes")
 REGION = re.compile(rf"region {ADDRESS}: size ([1-9]\d*), control (\d+)")
+SET_APART = re.compile(rf"set apart: {ADDRESS}")
 POOL = re.compile(
     r"(pool|reserved) ([1-9]\d*): (?:slabs (\d+), )?used (\d+), free (\d+), overhead (\d+)"
 )
@@ -45,17 +49,30 @@ MAP = re.compile(rf" (?: {RUN.pattern})+")
 BYTES = re.compile(r"total (\d+): used (\d+), free (\d+), overhead (\d+)")
 PEAK = re.compile(r"peak (\d+), largest free (\d+), fragmentation (\d+)%")
 COUNTS = re.compile(r"used blocks (\d+), free blocks (\d+), failures (\d+), errors (\d+)")
-FAILURE = re.compile(r"last failure: size (\d+), free (\d+), (exhausted|fragmented|\w+)")
+BUDGET = re.compile(rf"budget {NAME}: live (\d+), limit (\d+)")
+BUDGET_HISTORY = re.compile(r"  peak (\d+), failures (\d+)")
+VERDICTS = "exhausted|fragmented|over budget"
+FAILURE = re.compile(rf"last failure: size (\d+), free (\d+), ({VERDICTS}|\w+)")
 FREE_SLOTS = re.compile(r"  and free slots, which are now (\d+) bytes")
-LAST_FAULT = re.compile(rf"last fault: (.+?) at {ADDRESS}")
+FAILED_BUDGET = re.compile(rf"  budget {NAME}")
 LISTING = re.compile(rf"blocks of region {ADDRESS}:")
 BLOCK = re.compile(rf"(  )?(used|free) {ADDRESS} (\d+)(?: #(\d+) by {ADDRESS})?")
+BLOCKS_BUDGET = re.compile(rf"    in budget {NAME}")
 MEMBERS = rf"(?: {ADDRESS})*(?: changed)?"
 CONTAINER = re.compile(rf"(slab|reserved) (?:pool )?{ADDRESS} (\d+), free list:{MEMBERS}")
 FREE_LIST = re.compile(rf"(?:recent:|bin \d+:| (?= 0x| changed)){MEMBERS}")
 
+# A name at the end of a line may run into what a logger adds, so it is also tried without that.
+PLAIN_NAME = re.compile(r"(?:  |    in )budget [\w.+/-]{1,15}")
+
 FORMS: list[re.Pattern[str]] = [
-    LEGEND, REGION, POOL, MAP, BYTES, PEAK, COUNTS, FAILURE, FREE_SLOTS, LAST_FAULT,
-    LISTING, BLOCK, CONTAINER, FREE_LIST,
-    FAULT, VICTIM, CALLER, FROM, LEAK, LEAK_TOTALS, STOPPED, NO_FAULT, OWNER,
+    LEGEND, REGION, SET_APART, POOL, MAP, BYTES, PEAK, COUNTS, BUDGET, BUDGET_HISTORY,
+    FAILURE, FREE_SLOTS, FAILED_BUDGET, LISTING, BLOCK, BLOCKS_BUDGET, CONTAINER, FREE_LIST,
+    FAULT, NO_FAULT, VICTIM, CALLER, SUSPECT, SUSPECTS_CALLER, FROM,
+    LEAK, LEAK_TOTALS, STOPPED, OWNER, PLAIN_NAME,
 ]
+
+# ---- Traces: what follows the number of a line that has several records -------------------------
+
+STEP, SIZES = "-?[0-9a-f]+", "(?:,[0-9a-f]+){1,2}"
+PACKED = re.compile(rf":(?: (?:a{STEP}{SIZES}|f{STEP}|r{STEP},{STEP}{SIZES}|=[0-9a-f]))+")

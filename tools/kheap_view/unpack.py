@@ -22,6 +22,9 @@ from .problems import Problems
 CHUNK_BYTES = 1 << 20
 DEEPEST_PACKING = 4
 
+PAUSE = b""  # a piece that says: the next one has to be waited for
+REPORT_END = re.compile(rb"(?i)sum 0x[^\n]{1,400}\n")
+
 Chunks = Iterator[bytes]
 
 
@@ -30,11 +33,18 @@ class CannotUnpack(Exception):
 
 
 def gather(pieces: Iterable[bytes]) -> Chunks:
-    """Joins pieces into chunks of CHUNK_BYTES. What came before an error is still given."""
+    """Joins pieces into chunks of CHUNK_BYTES. What came before an error is still given.
+
+    Repair learns from a chunk how the log was saved, so a pause ends one only if it has a report.
+    """
     chunk = bytearray()
     try:
         for piece in pieces:
             chunk += piece
+            if piece == PAUSE and REPORT_END.search(chunk):
+                end = chunk.rindex(b"\n") + 1
+                yield bytes(chunk[:end])
+                del chunk[:end]
             while len(chunk) >= CHUNK_BYTES:
                 yield bytes(chunk[:CHUNK_BYTES])
                 del chunk[:CHUNK_BYTES]

@@ -1,17 +1,13 @@
-"""How one heap's use changes from dump to dump."""
+"""How one heap's use changes from dump to dump. Dumps that stop at damage are left out."""
 
 from __future__ import annotations
 
-from itertools import combinations
-from statistics import median
 from typing import NamedTuple
 
-from ..parse.dumps import Totals
+from ..parse.dumps import Budget, Dump, Totals
+from .growth import Sample, new_series
 from .series import Series
-
-FEWEST_FOR_A_VERDICT = 6
-# Of the pairs of dumps, how many more must rise than fall, in standard deviations of pure noise.
-SURE = 2.6
+from .usage import Held
 
 
 class Point(NamedTuple):
@@ -19,60 +15,41 @@ class Point(NamedTuple):
     position: int  # among this heap's, from 0
     run: int  # how often the peak has fallen, which a reset makes it do
     totals: Totals
+    budgets: tuple[Budget, ...]
 
 
-class Trend(NamedTuple):
-    rate: float  # in bytes a dump
-    is_sure: bool
-
-
-def fit(runs: list[list[Point]]) -> Trend:
-    """The median slope of all pairs (Theil-Sen), judged by the Mann-Kendall test.
-
-    Unlike a least-squares line, it is not tilted by start-up or by a burst.
-    """
-    slopes = [
-        (later.totals.used - earlier.totals.used) / (later.position - earlier.position)
-        for run in runs
-        for earlier, later in combinations(run, 2)
-    ]
-    rate = median(slopes or [0])
-    lead = sum((slope > 0) - (slope < 0) for slope in slopes)
-    variance = sum(n * (n - 1) * (2 * n + 5) / 18 for n in map(len, runs))
-    return Trend(rate, rate != 0 and lead * lead > SURE * SURE * variance)
+class Listing(NamedTuple):
+    number: int
+    line: int
+    dump: Dump
 
 
 class History:
     def __init__(self) -> None:
+        self.dumps = 0  # those that are left out too
         self.fullest: Series[Point] = Series(lambda point: point.totals.used)
-        self.emptiest: Series[Point] = Series(lambda point: -point.totals.used)
+        self.emptiest: Series[Point] = Series(lambda point: -point.totals.used)  # a leak lifts it
         self.last: Point | None = None
+        self.callers = new_series()
+        self.listing: Listing | None = None  # the last verbose dump
+        self.budgets: list[Budget] = []  # which damage does not cut short
+        self.budgets_line = 0
+        self.errors = 0
 
     def __len__(self) -> int:
         return self.fullest.count
 
-    def add(self, number: int, totals: Totals) -> None:
-        run = self.last.run + (totals.peak < self.last.totals.peak) if self.last else 0
-        self.last = Point(number, len(self), run, totals)
+    def add(self, number: int, line: int, dump: Dump) -> None:
+        position, self.dumps = self.dumps, self.dumps + 1
+        self.budgets, self.budgets_line = dump.budgets, line
+        self.errors = max(self.errors, dump.totals.errors)
+        if dump.is_partial:
+            return
+        run = self.last.run + (dump.totals.peak < self.last.totals.peak) if self.last else 0
+        self.last = Point(number, position, run, dump.totals, tuple(dump.budgets))
         self.fullest.add(self.last)
         self.emptiest.add(self.last)
-
-    def runs(self) -> list[list[Point]]:
-        """A leak lifts the lows. Runs that are very short come from kheap_reset_peak."""
-        runs: dict[int, list[Point]] = {}
-        for point in self.emptiest.columns:
-            runs.setdefault(point.run, []).append(point)
-        if len(runs) * FEWEST_FOR_A_VERDICT > len(self.emptiest.columns):
-            return [self.emptiest.columns]
-        return list(runs.values())
-
-    def has_levelled_off(self) -> bool:
-        """Whether it grew only at first, as while caches fill."""
-        later = [run[len(run) // 2:] for run in self.runs()]
-        if max(map(len, later)) < FEWEST_FOR_A_VERDICT:
-            return False
-        trend = fit(later)
-        return not (trend.is_sure and trend.rate > 0) and trend.rate < self.trend().rate / 4
-
-    def trend(self) -> Trend:
-        return fit(self.runs())
+        if any(region.blocks for region in dump.regions):
+            self.listing = Listing(number, line, dump)
+            held: Held = {chain: (size, blocks) for chain, size, blocks in dump.holdings()}
+            self.callers.add(Sample(position, run, held))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ..parse.records import read_record
+from ..parse.records import read_build, read_options, read_packed, read_record
 from ..problems import Problems
 from ..recover import TraceLine
 from ..words import plural
@@ -17,7 +17,7 @@ END = re.compile(r"end (\d+)")
 LOST = re.compile(r"lost (\d+)")
 VERSION_1_RECORD = re.compile(r"(?:[arf]|lost)(?: \d\w*)+")
 
-VERSIONS = 1, 2
+VERSIONS = 1, 2, 3
 NUMBERS = 1 << 32  # the target's count wraps
 LONGEST_RECORD = 4000
 
@@ -34,6 +34,7 @@ class Trace:
         self.blocks = Blocks(self.calls, self.usage)
         self.traces = 0
         self.due: int | None = None  # the next record's number, while a trace runs
+        self.latest: int | None = None  # the number of the last line that was used
         self.readable = True
         self.unfinished: tuple[int, int, str] | None = None  # a record that goes on
 
@@ -65,11 +66,12 @@ class Trace:
         if start := START.fullmatch(text):
             self.start(line, int(start[1]))
         elif self.readable and text.startswith("build "):
-            self.calls.version = 2
-            self.calls.describe_build(text.removeprefix("build "))
+            options = read_options(text.removeprefix("build "))
+            self.blocks.build = read_build(options, self.blocks.build)
+            self.calls.describe_build(options)
         elif self.readable and (end := END.fullmatch(text)):
             self.expect(line, int(end[1]) + 1)
-            self.due = None
+            self.latest = self.due = None
 
     def stop(self) -> None:
         self.give_up_waiting()
@@ -84,14 +86,14 @@ class Trace:
             return self.complain(line, f"a trace of version {version} needs a newer kheap-view")
         if version == 1:
             self.calls.gaps[VERSION_1] = None
-        self.calls.version = max(self.calls.version, version)
+        self.calls.version = max(self.calls.version, min(version, 2))
         self.begin()
 
     def begin(self) -> None:
         if self.traces:
             self.blocks.restart()
         self.traces += 1
-        self.due = 1
+        self.latest, self.due = None, 1
 
     def expect(self, line: int, number: int) -> None:
         self.give_up_waiting()
@@ -104,11 +106,11 @@ class Trace:
             self.complain(line, f"the log lacks {records(self.due, missing)} of the trace")
 
     def take(self, line: int, number: int, text: str) -> None:
-        if number + 1 == self.due:
+        if number == self.latest:
             return self.complain(line, f"record {number} of the trace comes twice; it is used once")
         if number != self.due or self.unfinished:
             self.expect(line, number)
-        self.due = number + 1
+        self.latest, self.due = number, number + 1
         self.use(line, number, text)
 
     def go_on(self, line: int, number: int, text: str) -> None:
@@ -134,6 +136,10 @@ class Trace:
             self.unfinished = line, number, text[:-2]
         elif record := read_record(text):
             self.blocks.take(record, line)
+        elif packed := read_packed(text, self.blocks.build):
+            self.due = number + len(packed)
+            for record in packed:
+                self.blocks.take(record, line)
         elif lost := LOST.fullmatch(text):
             self.due = number + int(lost[1])
             self.complain(line, f"the target lost {records(number, int(lost[1]))} of the trace")

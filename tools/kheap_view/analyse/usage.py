@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from operator import attrgetter
 from typing import NamedTuple
 
 from ..grammar import Chain
 from ..parse.faults import Holding
+from .blockers import Blockers
 from .series import Series
 
 Held = dict[Chain, tuple[int, int]]  # bytes and blocks
 NOTHING = 0, 0
+
+FRAGMENTED, OVER_BUDGET, UNEXPLAINED = "fragmented", "over budget", ""
 
 
 class Moment(NamedTuple):
     call: int  # how many calls had been made
     line: int
     traffic: int  # the bytes that had been allocated, plus those that had been freed
+    run: int  # how many traces had come before this one
     size: int
     held: Held
 
@@ -27,9 +32,11 @@ class Moment(NamedTuple):
 class Refused(NamedTuple):
     """A request that failed."""
 
+    reason: str
     size: int
     chain: Chain
     moment: Moment
+    blockers: Blockers | None
 
 
 class Usage:
@@ -41,33 +48,43 @@ class Usage:
 
     def __init__(self) -> None:
         self.held: Held = {}
-        self.size = self.traffic = self.calls = self.line = 0
+        self.size = self.traffic = self.calls = self.line = self.run = 0
+        self.calls_by: defaultdict[Chain, int] = defaultdict(int)  # that took memory
         self.series: Series[Moment] = Series(attrgetter("size"))
         self.height = -1
-        self.highest = 0, 0, 0  # the call, line and traffic at that height
+        self.highest = 0, 0, 0, 0  # the call, line, traffic and run at that height
         self.held_then: Held = {}  # for the chains that have changed since
-        self.failures = 0
-        self.first_failure: Refused | None = None
+        self.failures: Counter[bool] = Counter()  # by whether they were over a budget
+        self.refusals: dict[str, Refused] = {}  # the first for each reason
 
     def change(self, chain: Chain, size: int, blocks: int) -> None:
         before = self.held.pop(chain, NOTHING)
         self.held_then.setdefault(chain, before)
         if before[1] + blocks:
             self.held[chain] = before[0] + size, before[1] + blocks
+        if blocks > 0:
+            self.calls_by[chain] += 1
         self.size += size
         self.traffic += abs(size)
 
-    def fail(self, size: int, chain: Chain, line: int) -> None:
-        self.failures += 1
-        if not self.first_failure:
+    def fail(
+        self, reason: str, size: int, chain: Chain, line: int, blockers: Blockers | None
+    ) -> None:
+        self.failures[reason == OVER_BUDGET] += 1
+        if reason not in self.refusals and (reason or FRAGMENTED not in self.refusals):
             moment = self.now()._replace(call=self.calls + 1, line=line)
-            self.first_failure = Refused(size, chain, moment)
+            self.refusals[reason] = Refused(reason, size, chain, moment, blockers)
+
+    @property
+    def first_failure(self) -> Refused | None:
+        """For which the heap was short."""
+        return next((each for each in self.refusals.values() if each.reason != OVER_BUDGET), None)
 
     def end_call(self, line: int) -> None:
         self.calls += 1
         self.line = line
         if self.size > self.height:
-            self.height, self.highest = self.size, (self.calls, line, self.traffic)
+            self.height, self.highest = self.size, (self.calls, line, self.traffic, self.run)
             self.held_then.clear()
         if self.calls % self.series.stride == 0:
             self.end_column()
@@ -81,13 +98,13 @@ class Usage:
         self.height = -1
 
     def now(self) -> Moment:
-        return Moment(self.calls, self.line, self.traffic, self.size, dict(self.held))
+        return Moment(self.calls, self.line, self.traffic, self.run, self.size, dict(self.held))
 
     def peak(self) -> Moment:
         return max(self.series.columns, key=self.series.rank)
 
     def moments(self) -> list[Moment]:
         """All that were kept, in order."""
-        failure = [self.first_failure.moment] if self.first_failure else []
-        by_call = {moment.call: moment for moment in [*self.series.columns, *failure, self.now()]}
+        failures = [refused.moment for refused in self.refusals.values()]
+        by_call = {moment.call: moment for moment in [*self.series.columns, *failures, self.now()]}
         return [by_call[call] for call in sorted(by_call)]

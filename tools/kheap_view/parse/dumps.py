@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from .. import grammar
 from ..grammar import Chain
 from .faults import Fault, Holding, Malformed, find, outer_callers, read_fault, require
 
+TAG_BYTES = 4
 KINDS = {"X": "used", ".": "free", "S": "slab", "R": "reserved", "X.": "mixed"}
 
 
@@ -29,6 +32,7 @@ class Block(NamedTuple):
     within: str = ""  # for a slot: slab or reserved
     sequence: int = 0
     chain: Chain = ()
+    budget: str = ""
 
 
 @dataclass
@@ -38,6 +42,14 @@ class Region:
     control: int
     runs: list[Run] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
+    is_apart: bool = False  # it serves only requests that name it
+
+    @property
+    def mapped(self) -> int:
+        return sum(run.size for run in self.runs)
+
+    def holds(self, address: int) -> bool:
+        return self.address <= address <= self.address + self.size
 
 
 @dataclass
@@ -65,25 +77,43 @@ class Totals(NamedTuple):
     errors: int
 
 
+class Budget(NamedTuple):
+    name: str
+    live: int
+    limit: int
+    peak: int
+    failures: int
+
+
 class Failure(NamedTuple):
     size: int
     free: int
     in_slots: int
     verdict: str
+    budget: str  # that it was over
 
 
 class Dump(NamedTuple):
     regions: list[Region]
     pools: list[Pool]
     totals: Totals
+    budgets: list[Budget]
     failure: Failure | None
-    damage: Fault | None
+    damages: list[Fault]
     last_fault: Fault | None
 
     @property
     def heap(self) -> int:
         """What tells the dumps of one heap from those of another."""
         return self.regions[0].address if self.regions else 0
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether damage stopped the maps and the totals. A hit on a guard alone does not."""
+        if not self.damages:
+            return False
+        is_short = any(region.control + region.mapped < region.size for region in self.regions)
+        return is_short or self.damages[0].kind == "damaged control data"
 
     def holdings(self) -> list[Holding]:
         sizes: Counter[Chain] = Counter()
@@ -120,6 +150,8 @@ def read_maps(lines: list[str]) -> tuple[list[Region], list[Pool]]:
             runs = pools[-1].runs
         else:
             runs = []
+            if regions and grammar.SET_APART.fullmatch(line):
+                regions[-1].is_apart = True
     return regions, pools
 
 
@@ -133,6 +165,8 @@ def read_listing(lines: list[str], regions: list[Region]) -> None:
             within = container if indent == "  " else ""
             chain = (int(caller, 16), *outer_callers(lines, index)) if int(caller, 16) else ()
             blocks.append(Block(kind, int(address, 16), int(size), within, int(sequence), chain))
+        elif blocks and (match := grammar.BLOCKS_BUDGET.fullmatch(line)):
+            blocks[-1] = blocks[-1]._replace(budget=match[1])
         elif match := grammar.CONTAINER.fullmatch(line):
             container = match[1]
             blocks.append(Block(container, int(match[2], 16), int(match[3])))
@@ -146,17 +180,36 @@ def read_totals(lines: list[str]) -> Totals:
     return Totals(*(int(number) for match in matches for number in match.groups()))
 
 
+def paragraphs(lines: list[str], *openings: str) -> Iterator[list[str]]:
+    """Each line that starts in one of these ways, with the indented lines that belong to it."""
+    for index, line in enumerate(lines):
+        if line.startswith(openings):
+            yield [line, *takewhile(lambda text: text.startswith(" "), lines[index + 1:])]
+
+
+def read_budgets(lines: list[str]) -> Iterator[Budget]:
+    for paragraph in paragraphs(lines, "budget "):
+        if budget := grammar.BUDGET.fullmatch(paragraph[0]):
+            peak, failures = require(grammar.BUDGET_HISTORY, paragraph, "peak of a budget").groups()
+            yield Budget(budget[1], int(budget[2]), int(budget[3]), int(peak), int(failures))
+
+
 def read_failure(lines: list[str]) -> Failure | None:
     failure = find(grammar.FAILURE, lines)
     if not failure:
         return None
-    slots = find(grammar.FREE_SLOTS, lines)
-    return Failure(int(failure[1]), int(failure[2]), int(slots[1]) if slots else 0, failure[3])
+    slots, budget = find(grammar.FREE_SLOTS, lines), find(grammar.FAILED_BUDGET, lines)
+    size, free, in_slots = int(failure[1]), int(failure[2]), int(slots[1]) if slots else 0
+    return Failure(size, free, in_slots, failure[3], budget[1] if budget else "")
 
 
-def read_last_fault(lines: list[str]) -> Fault | None:
-    fault = find(grammar.LAST_FAULT, lines)
-    return Fault(fault[1], int(fault[2], 16)) if fault else None
+def read_faults(lines: list[str]) -> tuple[list[Fault], Fault | None]:
+    """What the check found, and the last fault."""
+    checks = list(paragraphs(lines, "check: ", "also: "))
+    if not checks:
+        raise Malformed("it has no verdict")
+    last = next(map(read_fault, paragraphs(lines, "last fault: ")), None)
+    return [fault for fault in map(read_fault, checks) if fault], last
 
 
 def read_dump(lines: list[str]) -> Dump:
@@ -167,5 +220,5 @@ def read_dump(lines: list[str]) -> Dump:
     summary = lines[totals:listing]
     regions, pools = read_maps(lines[:totals])
     read_listing(lines[listing:], regions)
-    events = read_failure(summary), read_fault(summary), read_last_fault(summary)
+    events = list(read_budgets(summary)), read_failure(summary), *read_faults(summary)
     return Dump(regions, pools, read_totals(summary), *events)

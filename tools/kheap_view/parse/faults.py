@@ -25,11 +25,23 @@ class Deed(NamedTuple):
     chain: Chain
 
 
+class Suspect(NamedTuple):
+    """A live block that may have overrun."""
+
+    address: int | None  # None if a map shows only that there is one
+    size: int | None
+    chain: Chain = ()
+
+
 class Fault(NamedTuple):
     kind: str
     address: int | None  # None if the log was cut off before it
     block: Victim | None = None
     deeds: tuple[Deed, ...] = ()
+    suspect: Suspect | None = None
+
+    def chain_of(self, verb: str) -> Chain:
+        return next((deed.chain for deed in self.deeds if deed.verb == verb), ())
 
 
 class Owner(NamedTuple):
@@ -95,6 +107,15 @@ def read_deeds(lines: list[str]) -> tuple[Deed, ...]:
     return tuple(Deed(match[1], (int(match[2], 16), *outer)) for match, outer in found)
 
 
+def read_suspect(lines: list[str]) -> Suspect | None:
+    suspect = find(grammar.SUSPECT, lines)
+    if not suspect:
+        return None
+    callers = find_callers(grammar.SUSPECTS_CALLER, lines)
+    chain = next(((int(match[1], 16), *outer) for match, outer in callers), ())
+    return Suspect(int(suspect[1], 16), int(suspect[2]), chain)
+
+
 def read_stop(lines: list[str]) -> str | None:
     stopped = find(grammar.STOPPED, lines)
     return stopped[1] if stopped else None
@@ -104,7 +125,8 @@ def read_fault(lines: list[str]) -> Fault | None:
     if find(grammar.NO_FAULT, lines):
         return None
     fault = require(grammar.FAULT, lines, "verdict")
-    return Fault(fault[1], int(fault[2], 16), read_victim(lines), read_deeds(lines))
+    details = read_victim(lines), read_deeds(lines), read_suspect(lines)
+    return Fault(fault[1], int(fault[2], 16), *details)
 
 
 def read_owner(lines: list[str]) -> Owner:

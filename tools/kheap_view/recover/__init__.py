@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..problems import Problems
-from ..unpack import unpack
+from ..unpack import PAUSE, unpack
 from .characters import read_text
 from .layouts import undo_layout
 from .lines import Line, split_lines
@@ -22,11 +22,19 @@ __all__ = ["Report", "TraceLine", "name_of", "recover"]
 
 def find_lines(pieces: Iterator[bytes], problems: Problems) -> Iterator[Line]:
     """The files of an archive are read as if they had been joined."""
-    files = unpack(pieces, problems)
-    return split_lines(text for chunks in files for text in undo_layout(read_text(chunks)))
+    has_paused = False
+
+    def note_pause(piece: bytes) -> bytes:
+        nonlocal has_paused
+        has_paused = piece == PAUSE
+        return piece
+
+    files = unpack(map(note_pause, pieces), problems)
+    texts = (text for chunks in files for text in undo_layout(read_text(chunks)))
+    return split_lines(texts, lambda: has_paused)
 
 
 def recover(pieces: Iterator[bytes], problems: Problems) -> Iterator[Report | TraceLine]:
     """Each report and each line of a trace, oldest first. `problems` gets the reports that are
-    beyond repair."""
+    beyond repair. At a PAUSE among the pieces, the reports that have arrived are given."""
     return check_sums(oldest_first(once_each(find_lines(pieces, problems))), problems)

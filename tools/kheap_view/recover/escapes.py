@@ -38,6 +38,9 @@ SPELLINGS = [
 ANY_SPELLING = re.compile(r"[\\^<&]|#0\d\d|\[[^X.SR]")
 QUOTED_PRINTABLE = re.compile(r"=(?:3D|20|0D|\r?\n)")
 CELL_BORDER = re.compile(r'"[,;\t]"(?= |free=)')  # a spreadsheet split the line at its commas
+# A line of a trace with several records has commas between numbers too.
+PACKED_START = re.compile(r"\s*\d[\d\s]*:")
+PACKED_CELL_BORDER = re.compile(r'"[,;\t]"')
 URL_ENCODED = re.compile(r"%20|\+")
 CAPITAL_HEX = re.compile(r"0X|(?:0x|#)[0-9]*[A-F]")
 
@@ -64,8 +67,9 @@ def decodings(raw: str) -> list[str]:
         texts.append(raw.replace("\t", ""))
     if "\n" in raw.rstrip() and ANY_SPELLING.search(raw):  # wrapping may have split an escape
         texts.append(re.sub(r"\r?\n", "", raw))
-    if CELL_BORDER.search(raw):
-        texts.append(CELL_BORDER.sub(",", raw))
+    border = PACKED_CELL_BORDER if PACKED_START.match(raw) else CELL_BORDER
+    if border.search(raw):
+        texts.append(border.sub(",", raw))
     if QUOTED_PRINTABLE.search(raw):
         texts.append(quopri.decodestring(raw.encode()).decode("ascii", "ignore"))
     if URL_ENCODED.match(raw):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import mul
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ WEIGHTS = [pow(31, power, 1 << 32) for power in range(LONGEST_LINE)]
 
 GAP = rf"(?:[=\\+]?[\r\n]{{1,3}}(?:[>+] ?)*|{STYLE}|{TIMESTAMP}){{0,4}}"
 PREFIX = re.compile(rf"(k(?:[ht]\||{GAP}[ht]{GAP}(?:{BAR})))")
+LAST_LINE = re.compile(r"\W*end:.*\n")
 
 
 class Line(NamedTuple):
@@ -54,8 +55,11 @@ def make_line(number: int, before: str, prefix: str, after: str) -> Line:
     return Line(number, text, after[:LONGEST_RAW], before[-LONGEST_LEAD:].rpartition("\n")[2])
 
 
-def split_lines(texts: Iterable[str]) -> Iterator[Line]:
-    """A line that a reset cut short has no end, so a prefix also ends the line before it."""
+def split_lines(
+    texts: Iterable[str], has_paused: Callable[[], bool] = lambda: False
+) -> Iterator[Line]:
+    """A line may be wrapped, or cut short by a reset, so it is the next prefix that ends it. Only
+    while the input has paused is a report's last line taken as it is."""
     number = 1  # of the line on which `before` starts
     before = prefix = after = ""
     for text in texts:
@@ -66,6 +70,10 @@ def split_lines(texts: Iterable[str]) -> Iterator[Line]:
                 yield make_line(number, before, prefix, after)
                 number += prefix.count("\n")
             before, prefix, after = after, next_prefix, next_after
+        if prefix and has_paused() and LAST_LINE.match(after):
+            yield make_line(number + before.count("\n"), before, prefix, after)
+            number += (before + prefix).count("\n")
+            before = prefix = ""
         if len(after) > 2 * LONGEST_RAW:  # other output, of which only the end can matter
             number += before.count("\n")
             if prefix:

@@ -14,7 +14,7 @@ from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from .escapes import decodings, unescape
+from .escapes import PACKED_START, decodings, unescape
 from .lines import LONGEST_LINE, Line, checksum
 
 COLUMNS = 80
@@ -32,6 +32,7 @@ ELLIPSIS = "..."
 TRAILER = re.compile(
     rf'(?:"|[,;]\d).*| +(?:[(\[][\w /:.-]{{3,}}[)\]]|[\w/-]+\.\w+:\d+)$|{re.escape(ELLIPSIS)}$'
 )
+PACKED_TRAILER = re.compile(TRAILER.pattern.replace("[,;]", ";"))
 # kheap writes these too, so a line is tried both with and without them.
 MARK_AT_END = re.compile(r"[+-]\s*$")
 MARK_AT_START = re.compile(r"^\s*(?:\+{3}|-+>|\(cont\w*\.?\)|[+-])")
@@ -98,7 +99,8 @@ def join(parts: list[str]) -> Iterator[tuple[str, int, int]]:
         own = squeeze(part)
         texts = [(head + glue + own, len(head)) for head in heads for glue in glues(head)]
         yield from ((capitalise(text), before, count) for text, before in texts)
-        heads = [TRAILER.sub("", text).rstrip() for text, _ in texts]
+        trailer = PACKED_TRAILER if PACKED_START.match(texts[0][0] if texts else "") else TRAILER
+        heads = [trailer.sub("", text).rstrip() for text, _ in texts]
         heads = [head for head in heads if len(head) < COLUMNS]
 
 

@@ -23,7 +23,7 @@ KNOWN_FAULT = re.compile(rf"fault: (?:{KINDS})")
 # The lines that a fault or an owner may have, in their order, each reduced to its first word.
 OUTLINE = re.compile(
     r"(?:fault:|address)(?: block)?(?: allocated(?: from)*)?(?: freed(?: from)*)?"
-    r"(?: found(?: from)*)?(?: stopped)?"
+    r"(?: suspect(?: from)*)*(?: found(?: from)*)?(?: suspect(?: from)*)*(?: stopped)?"
 )
 
 # A hook or an interrupt may write a report in the middle of another.

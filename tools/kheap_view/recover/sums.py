@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ..grammar import PACKED
 from ..problems import Problems
 from .lines import PREFIX_LENGTH, TRACE_PREFIX, Line, checksum
 from .repair import joinings
 from .reports import Gatherer, Report
 
-SUMMED = re.compile(r"([a-z0-9 +-]+) #([0-9a-f]{1,4})([0-9a-f]?)")
+SUMMED = re.compile(r"([a-z0-9 +:,=-]+) #([0-9a-f]{1,4})([0-9a-f]?)")
 # Signs that the parts of a wrapped line were joined with a space too many or too few.
 MISJOINED = re.compile(r"\S0x|0x(?![0-9a-f])|0 x[0-9a-f]|\S\+|\+\S| by(?: 0x\w+)* (?!0x|\+)")
 
@@ -24,11 +25,17 @@ class TraceLine(NamedTuple):
     text: str | None  # between the prefix and the checksum; None if it is garbled
 
 
+def is_misjoined(text: str) -> bool:
+    if ":" in text:
+        return not PACKED.fullmatch(text.partition(" ")[2])
+    return bool(MISJOINED.search(text))
+
+
 def repairs(line: Line) -> Iterator[re.Match[str]]:
     seen: set[str] = set()
     for text, _, _ in joinings(line):
         match = SUMMED.match(text)
-        if not match or MISJOINED.search(match[1]):
+        if not match or is_misjoined(match[1]):
             continue
         if match[0] not in seen and len(seen) < MOST_REPAIRS:
             seen.add(match[0])

@@ -23,12 +23,18 @@ def tag(name: str, *children: str, **attributes: str | float) -> Markup:
     element, *classes = name.split(".")
     if classes:
         attributes["class"] = " ".join(classes)
-    pairs = "".join(f' {key}="{escape(spell(value))}"' for key, value in attributes.items())
-    return Markup(f"<{element}{pairs}>{join(children)}</{element}>")
+    pairs = "".join(
+        f' {key.replace("_", "-")}="{escape(spell(value))}"' for key, value in attributes.items()
+    )
+    closing = "" if element == "input" else f"{join(children)}</{element}>"
+    return Markup(f"<{element}{pairs}>{closing}")
 
 
 def svg(width: int, height: int, *children: str) -> Markup:
-    return tag("svg", *children, viewBox=f"0 0 {width} {height}", preserveAspectRatio="none")
+    """It is stretched to the page's width and keeps its height, so it must hold no text."""
+    box = f"0 0 {width} {height}"
+    size = {"width": "100%", "height": str(height)}
+    return tag("svg", *children, viewBox=box, preserveAspectRatio="none", **size)
 
 
 def hint(*lines: str) -> Markup:
@@ -41,9 +47,9 @@ def table(heads: list[str], rows: Iterable[list[str]]) -> Markup:
     return tag("table", tag("tr", *(tag("th", head) for head in heads)), *body)
 
 
-def legend(names: dict[str, str]) -> Markup:
+def legend(names: dict[str, str], *classes: str) -> Markup:
     keys = (tag("span", tag(f"i.{kind}"), name) for kind, name in names.items())
-    return tag("p.legend", *keys)
+    return tag(".".join(["p.legend", *classes]), *keys)
 
 
 def left_out(count: int, most: int, what: str) -> Markup:

@@ -50,7 +50,7 @@ def write_snapshot(number: int, moment: Moment, tree: str, symbols: Symbols) -> 
 def write_massif(usage: Usage, symbols: Symbols) -> Iterator[str]:
     """A trace has no clock, so time is counted in bytes, as with massif's --time-unit=B."""
     yield "desc: --time-unit=B\ncmd: firmware, traced by kheap\ntime_unit: B\n"
-    moments = [Moment(0, 0, 0, 0, {}), *usage.moments()]
+    moments = [Moment(0, 0, 0, 0, 0, {}), *usage.moments()]
     peak = max(moments, key=lambda moment: moment.size)
     for number, moment in enumerate(moments):
         tree = "empty" if not moment.size else "peak" if moment is peak else "detailed"

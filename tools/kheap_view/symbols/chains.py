@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 from ..grammar import Chain
 from ..parse.faults import Holding
@@ -12,9 +12,10 @@ UNKNOWN = "an unknown caller"
 
 
 def split_stack(chain: Chain, symbols: Symbols) -> tuple[list[Call], list[Call]]:
-    """The calls inside libraries, and those from the user's first frame outwards."""
+    """The calls inside libraries and wrappers, and those from the user's first frame outwards."""
     stack = symbols.stack(chain)
-    first = next((depth for depth, call in enumerate(stack) if call.is_users), 0)
+    wrapped = max((depth for depth, call in enumerate(stack[:-1], 1) if call.is_wrapper), default=0)
+    first = next((d for d, call in enumerate(stack) if call.is_users and d >= wrapped), wrapped)
     return stack[:first], stack[first:]
 
 
@@ -39,7 +40,7 @@ def describe_chain(chain: Chain, symbols: Symbols) -> list[str]:
     return lines
 
 
-def identity(chain: Chain, symbols: Symbols) -> object:
+def identity(chain: Chain, symbols: Symbols) -> Hashable:
     """A compiler that unrolls a loop makes several chains of the same source lines.
 
     A lone caller is grouped by its address, as in release 1.0.
@@ -51,7 +52,7 @@ def identity(chain: Chain, symbols: Symbols) -> object:
 
 def group(holdings: Iterable[Holding], symbols: Symbols) -> list[Holding]:
     """One for each chain, the largest first."""
-    groups: dict[object, Holding] = {}
+    groups: dict[Hashable, Holding] = {}
     for chain, size, blocks in holdings:
         key = identity(chain, symbols)
         known = groups.get(key, Holding(chain, 0, 0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from fnmatch import fnmatchcase
 
 # Where toolchains keep their headers, and the folders in which their libraries were compiled.
 LIBRARY_FILE = re.compile(
@@ -41,3 +42,9 @@ def bare_name(function: str) -> str:
     """Of a library's function, the name is enough: no return type, and no parameters."""
     name = re.sub(r"(?<!operator)\((?!anonymous).*", "", shorten(function))
     return re.sub(r"^.*?[>*&] (?=\w)|^(?:void|bool|int) ", "", name) or function
+
+
+def is_named(function: str, pattern: str) -> bool:
+    """A C++ function may be named with or without its scope."""
+    name = bare_name(function).replace("<>", "")
+    return fnmatchcase(name, pattern) or fnmatchcase(name, f"*::{pattern}")
