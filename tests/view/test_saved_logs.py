@@ -17,9 +17,11 @@ import zipfile
 from urllib.parse import quote
 
 import pytest
+from kheap_view.analyse.log import Log
 from kheap_view.render.massif import write_massif
 from kheap_view.recover.seams import join_fields
 from kheap_view.symbols.names import Symbols
+from kheap_view.unpack import PAUSE
 from samples import CHAINS, FAULT, FIRST_DUMP, GATEWAY, OWNER, PLANTED, TRACE, TRACE_2
 from samples import BUDGETS, SUSPECT, TRACE_3, Page
 from samples import dump, findings, problems, read, report, whole_trace
@@ -232,6 +234,14 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_saved_log_gives_the_same_findings_dumps_and_calls(form):
     assert contents(FORMS[form](CLEAN)) == contents(CLEAN)
+
+
+@pytest.mark.parametrize("form", ["CSV", "cut at 40", "each read stamped", "newest first", "gzip"])
+def test_pauses_in_a_pipe_change_nothing(form):
+    saved = FORMS[form](CLEAN)
+    reads = pieces(saved if isinstance(saved, bytes) else saved.encode(), 300)
+    log = Log().read(piece for read in reads for piece in (read, PAUSE))
+    assert findings(log) == findings(CLEAN) and not log.problems.count
 
 
 @pytest.mark.parametrize("form", ["chat", "cut at 80", "CSV", "wrapped at words"])

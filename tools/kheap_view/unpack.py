@@ -32,17 +32,23 @@ class CannotUnpack(Exception):
     pass
 
 
+def end_of_reports(text: bytearray) -> int:
+    """After the last whole line that is not yet part of the next report; 0 if none has ended."""
+    last = max((match.end() for match in REPORT_END.finditer(text)), default=0)
+    following = text.find(b"kh|", last)
+    return last and text.rindex(b"\n", 0, len(text) if following < 0 else following) + 1
+
+
 def gather(pieces: Iterable[bytes]) -> Chunks:
     """Joins pieces into chunks of CHUNK_BYTES. What came before an error is still given.
 
-    Repair learns from a chunk how the log was saved, so a pause ends one only if it has a report.
+    Repair learns from a chunk how the log was saved, so a pause ends one only between reports.
     """
     chunk = bytearray()
     try:
         for piece in pieces:
             chunk += piece
-            if piece == PAUSE and REPORT_END.search(chunk):
-                end = chunk.rindex(b"\n") + 1
+            if piece == PAUSE and (end := end_of_reports(chunk)):
                 yield bytes(chunk[:end])
                 del chunk[:end]
             while len(chunk) >= CHUNK_BYTES:
