@@ -73,4 +73,4 @@ $(BUILD)/heap.html: $(GATEWAY) FORCE | $(call launch_tools,$(MAIN_BOARD)) $(call
 	$(Q)$(PYTHON) tools/kheap-view $(BUILD)/heap.log --elf $< -o $@
 
 heap-picture: $(BUILD)/heap.html | $(call need,chromium) ## draw docs/heap.png again
-	$(Q)$(SCREENSHOT) --window-size=1180,1774 --screenshot=docs/heap.png file://$(abspath $<)
+	$(Q)$(SCREENSHOT) --window-size=1180,1528 --screenshot=docs/heap.png file://$(abspath $<)
