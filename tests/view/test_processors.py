@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 from conftest import HANG_SECONDS, run
+from kheap_view.analyse.callers import Callers
 from kheap_view.postmortem.cpu import Crash, Processor
 from kheap_view.postmortem.device import Device
 from kheap_view.postmortem.files import Piece, Program
@@ -55,7 +56,7 @@ def examine(processor, options, elf):
 def test_the_post_mortem_gives_the_firmwares_own_dump(processor, options, tmp_path):
     own, found = examine(processor, options, tmp_path / "elf")
     assert b"check: ok" in own and found.startswith(own)
-    assert not look_up(Elf(tmp_path / "elf"), read(found).chains()).warnings
+    assert not look_up(Elf(tmp_path / "elf"), Callers().add_log(read(found)).chains()).warnings
 
 
 # ---- One instruction at a time ------------------------------------------------------------------
