@@ -17,22 +17,24 @@ import zipfile
 from urllib.parse import quote
 
 import pytest
-from kheap_view.log import read_log
-from kheap_view.massif import write_massif
-from kheap_view.page import render_page
-from kheap_view.seams import join_fields
-from kheap_view.symbols import Symbols
+from kheap_view.analyse.log import Log
+from kheap_view.render.massif import write_massif
+from kheap_view.recover.seams import join_fields
+from kheap_view.symbols.names import Symbols
+from kheap_view.unpack import PAUSE
 from samples import CHAINS, FAULT, FIRST_DUMP, GATEWAY, OWNER, PLANTED, TRACE, TRACE_2
+from samples import BUDGETS, SUSPECT, TRACE_3, Page
 from samples import dump, findings, problems, read, report, whole_trace
 
 LAST_FAULT = dump(rest=["last fault: bad alignment at 0x0", "check: ok"])
 CLEAN = PLANTED + CHAINS + FAULT + OWNER + TRACE + TRACE_2 + LAST_FAULT
+CLEAN += BUDGETS + SUSPECT + TRACE_3
 STAMP = "[2031-02-03 04:05:06.789] "
 
 
 def contents(log):
     found = read(log)
-    dumps = [shown.dump for shown in found.sample.newest_first()]
+    dumps = [shown.own for shown in found.gallery.in_order()]
     return findings(found), dumps, list(found.trace.calls.text()), list(found.problems)
 
 
@@ -234,6 +236,14 @@ def test_a_saved_log_gives_the_same_findings_dumps_and_calls(form):
     assert contents(FORMS[form](CLEAN)) == contents(CLEAN)
 
 
+@pytest.mark.parametrize("form", ["CSV", "cut at 40", "each read stamped", "newest first", "gzip"])
+def test_pauses_in_a_pipe_change_nothing(form):
+    saved = FORMS[form](CLEAN)
+    reads = pieces(saved if isinstance(saved, bytes) else saved.encode(), 300)
+    log = Log().read(piece for read in reads for piece in (read, PAUSE))
+    assert findings(log) == findings(CLEAN) and not log.problems.count
+
+
 @pytest.mark.parametrize("form", ["chat", "cut at 80", "CSV", "wrapped at words"])
 def test_a_long_verbose_dump_is_repaired(form):
     assert contents(FORMS[form](GATEWAY)) == contents(GATEWAY)
@@ -252,7 +262,7 @@ def test_a_cut_off_fault_has_its_wrapped_numbers_whole():
 
 
 def test_any_width_of_terminal_will_do():
-    log = around(STAMP, "")(FIRST_DUMP + FAULT + TRACE_2)
+    log = around(STAMP, "")(FIRST_DUMP + FAULT + TRACE_2 + TRACE_3)
     for width in range(20, 100):
         assert contents(cut(width)(log)) == contents(log), width
 
@@ -345,13 +355,13 @@ def facts(log):
     found = [seen.fault for seen in log.faults.in_order() if seen.report.is_whole]
     found += (leaks for _, leaks in log.leaks)
     found += (owner for seen, owner in log.owners if seen.is_whole)
-    return found + [shown.dump for shown in log.sample.newest_first()]
+    return found + [shown.own for shown in log.gallery.in_order()]
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_garbled_log_gives_no_false_finding_and_no_traceback(seed):
     noise = random.Random(seed)
-    clean = FIRST_DUMP + CHAINS + FAULT + OWNER + TRACE_2 + LAST_FAULT
+    clean = FIRST_DUMP + CHAINS + FAULT + OWNER + TRACE_2 + LAST_FAULT + SUSPECT + TRACE_3
     truth, calls = facts(read(clean)), list(read(clean).trace.calls.text())
     sizes = {call.split()[2] for call in calls if call[:2] in ("a ", "r ")}
     damaged = 0
@@ -360,7 +370,7 @@ def test_a_garbled_log_gives_no_false_finding_and_no_traceback(seed):
         assert all(fact in truth for fact in facts(log)), form
         found = list(log.trace.calls.text())
         assert {call.split()[2] for call in found if call[:2] in ("a ", "r ")} <= sizes, form
-        assert "kheap" in render_page(log, Symbols()) and findings(log)
+        assert "kheap" in Page(log).source and findings(log)
         assert list(write_massif(log.trace.usage, Symbols()))
         damaged += log.problems.count > 0
     assert damaged > len(FORMS) // 2
@@ -394,7 +404,7 @@ def test_an_unknown_archive_is_named():
 def test_a_compressed_log_is_read_in_bounded_memory():
     data = gzip.compress(b"sensor: all is well\n" * 500_000, 1) * 6 + gzip.compress(FAULT.encode())
     tracemalloc.start()
-    log = read_log(io.BytesIO(data))
+    log = read(data)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert [seen.report.line for seen in log.faults.in_order()] == [3_000_001]

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import io
-import os
 import re
 import shutil
-import signal
 import subprocess
 import tarfile
 import tempfile
@@ -24,6 +22,9 @@ from .problems import Problems
 CHUNK_BYTES = 1 << 20
 DEEPEST_PACKING = 4
 
+PAUSE = b""  # a piece that says: the next one has to be waited for
+REPORT_END = re.compile(rb"(?i)sum 0x[^\n]{1,400}\n")
+
 Chunks = Iterator[bytes]
 
 
@@ -31,12 +32,25 @@ class CannotUnpack(Exception):
     pass
 
 
+def end_of_reports(text: bytearray) -> int:
+    """After the last whole line that is not yet part of the next report; 0 if none has ended."""
+    last = max((match.end() for match in REPORT_END.finditer(text)), default=0)
+    following = text.find(b"kh|", last)
+    return last and text.rindex(b"\n", 0, len(text) if following < 0 else following) + 1
+
+
 def gather(pieces: Iterable[bytes]) -> Chunks:
-    """Joins pieces into chunks of CHUNK_BYTES. What came before an error is still given."""
+    """Joins pieces into chunks of CHUNK_BYTES. What came before an error is still given.
+
+    Repair learns from a chunk how the log was saved, so a pause ends one only between reports.
+    """
     chunk = bytearray()
     try:
         for piece in pieces:
             chunk += piece
+            if piece == PAUSE and (end := end_of_reports(chunk)):
+                yield bytes(chunk[:end])
+                del chunk[:end]
             while len(chunk) >= CHUNK_BYTES:
                 yield bytes(chunk[:CHUNK_BYTES])
                 del chunk[:CHUNK_BYTES]
@@ -48,24 +62,6 @@ def gather(pieces: Iterable[bytes]) -> Chunks:
 
 def read_pieces(stream: Any) -> Chunks:
     return iter(partial(stream.read1, CHUNK_BYTES), b"")
-
-
-def read_input(stream: io.BufferedIOBase) -> Chunks:
-    """A serial port has no end of its own, so the first Ctrl-C ends any input but a file."""
-    if stream.seekable() or signal.getsignal(signal.SIGINT) != signal.default_int_handler:
-        yield from read_pieces(stream)
-        return
-
-    def end_input(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        with open(os.devnull, "rb") as nothing:  # the read goes on from there, and finds the end
-            os.dup2(nothing.fileno(), stream.fileno())
-
-    signal.signal(signal.SIGINT, end_input)
-    try:
-        yield from read_pieces(stream)
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Reader(io.RawIOBase):
