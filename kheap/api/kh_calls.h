@@ -45,9 +45,13 @@ KH_INLINE void *kh_try_alloc(kheap_t *heap, kh_request_t *request, kh_search_fn 
 /* Goes on with a request whose first attempt found no room. */
 void *kh_alloc_again(kheap_t *heap, size_t size, kh_origin_t origin);
 
+/* The debug build leaves all to kh_alloc_again, so that only one call chain is on the stack. */
 KH_INLINE void *kh_alloc_at_once(kheap_t *heap, size_t size, kh_origin_t origin)
 {
     kh_request_t request;
+    if (KHEAP_DEBUG) {
+        return NULL;
+    }
     kh_describe(&request, NULL, size, origin);
     return kh_try_alloc(heap, &request, kh_search_anywhere);
 }
@@ -70,15 +74,10 @@ bool kh_accept_region(kheap_t *heap, kh_request_t *request, size_t region);
 
 /* ---- Freeing --------------------------------------------------------------------------------- */
 
-/* Gives false if the pointer was refused. */
-KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
+KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
 {
-    kh_request_t request;
+    void *pointer = request->pointer;
     kh_live_t live;
-    if (KHEAP_DEBUG && !pointer) { /* it is not worth a call chain */
-        return true;
-    }
-    kh_describe(&request, pointer, 0, origin);
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error = kh_find_live(heap, pointer, &live);
     if (KH_LIKELY(!error)) {
@@ -89,13 +88,24 @@ KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
     }
     kh_leave(heap, lock);
     if (KH_RARELY(error)) {
-        return !pointer || kh_refuse(heap, &request, &live, error);
+        return !pointer || kh_refuse(heap, request, &live, error);
     }
     if (KH_FREES_IN_STEPS) {
-        kh_announce_free(heap, &request, &live);
-        kh_discard(heap, &live, &request);
+        kh_announce_free(heap, request, &live);
+        kh_discard(heap, &live, request);
     }
     return true;
+}
+
+/* Gives false if the pointer was refused. */
+KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
+{
+    kh_request_t request;
+    if (KHEAP_DEBUG && !pointer) { /* it is not worth a call chain */
+        return true;
+    }
+    kh_describe(&request, pointer, 0, origin);
+    return kh_free_as_asked(heap, &request);
 }
 
 size_t kh_usable_size(kheap_t *heap, const void *pointer, kh_origin_t origin);

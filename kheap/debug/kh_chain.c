@@ -7,7 +7,7 @@
 
 /* Limits on the search for one function's epilogue. */
 #define MOST_INSTRUCTIONS 1024U
-#define MOST_FORKS        64U
+#define MOST_FORKS        48U
 #define LARGEST_FRAME     0x100000U
 
 /* kheap's own functions, between kh_capture_chain and the program's call. */
@@ -21,21 +21,24 @@
 
 typedef struct {
     kh_path_t path;
-    uint32_t instructions; /* read so far, on all paths */
-    uint32_t fork_count;
-    uintptr_t forks[MOST_FORKS]; /* where paths start; the later ones are still to be tried */
+    uint16_t instructions; /* read so far, on all paths */
+    uint16_t fork_count;
+    /* Where paths start, from the frame's pc; the later ones are still to be tried. Whole addresses
+     * would take too much of a small task's stack. */
+    int16_t forks[MOST_FORKS];
 } search_t;
 
 /* Gives false if a path has been here before. */
-static bool add_fork(search_t *search, uintptr_t address)
+KH_INLINE bool add_fork(const kh_frame_t *frame, search_t *search, uintptr_t address)
 {
+    const intptr_t distance = (intptr_t)(address - frame->pc);
     for (uint32_t i = 0; i < search->fork_count; i++) {
-        if (search->forks[i] == address) {
+        if (search->forks[i] == distance) {
             return false;
         }
     }
-    if (search->fork_count < MOST_FORKS) {
-        search->forks[search->fork_count++] = address;
+    if (search->fork_count < MOST_FORKS && distance >= INT16_MIN && distance <= INT16_MAX) {
+        search->forks[search->fork_count++] = (int16_t)distance;
     }
     return true;
 }
@@ -74,10 +77,10 @@ static bool choose_way(const kh_frame_t *frame, search_t *search, kh_flow_t flow
         return true;
     }
     if (path->target < next) {
-        return add_fork(search, path->target) && flow == KH_BRANCH;
+        return add_fork(frame, search, path->target) && flow == KH_BRANCH;
     }
     path->pc = path->target;
-    return flow == KH_JUMP || add_fork(search, next);
+    return flow == KH_JUMP || add_fork(frame, search, next);
 }
 
 static bool reaches_epilogue(const kh_frame_t *frame, search_t *search)
@@ -123,9 +126,10 @@ static uintptr_t unwind(kh_frame_t *frame)
 {
     search_t search;
     search.instructions = search.fork_count = 0;
-    add_fork(&search, frame->pc);
+    add_fork(frame, &search, frame->pc);
     for (uint32_t tried = 0; tried < search.fork_count; tried++) {
-        start_path(frame, &search.path, search.forks[tried]);
+        const intptr_t distance = search.forks[tried];
+        start_path(frame, &search.path, frame->pc + (uintptr_t)distance);
         if (reaches_epilogue(frame, &search)) {
             const kh_path_t *path = &search.path;
             const uintptr_t address = *(const volatile uintptr_t *)path->return_slot;

@@ -65,4 +65,11 @@ void kh_capture_chain(kh_chain_t *chain, const void *caller);
 #define kh_capture_chain kh_start_chain
 #endif
 
+/* Marks what follows a capture, so that its variables are not on the stack during it. */
+#if KH_CHAIN_DEPTH > 1
+#define KH_AFTER_CHAIN static KH_ATTRIBUTE(noinline, unused)
+#else
+#define KH_AFTER_CHAIN KH_INLINE
+#endif
+
 #endif
