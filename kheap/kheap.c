@@ -61,3 +61,5 @@
 /* The console. */
 #include "console/kh_commands.c"
 #include "console/kh_console.c"
+
+KH_END_OF_FILE

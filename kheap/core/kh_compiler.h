@@ -51,9 +51,26 @@
 
 #define KH_RARELY(condition) (!KH_LIKELY(!(condition)))
 
+/* IDEs build for debugging with -O0, where a call would take four times the stack, and overflow a
+ * small task's. So on a microcontroller GCC optimises kheap even then; -Og is for stepping through
+ * it. Each file that a user compiles ends with KH_END_OF_FILE, since another may include it. */
+#if KH_GNU && !defined(__clang__) && !defined(__OPTIMIZE__) && !defined(__linux__) &&              \
+    (defined(__arm__) || defined(__riscv))
+#pragma GCC push_options
+#pragma GCC optimize("Os")
+#define KH_IS_OPTIMIZED 1
+#define KH_END_OF_FILE  _Pragma("GCC pop_options")
+#elif defined(__OPTIMIZE__)
+#define KH_IS_OPTIMIZED 1
+#define KH_END_OF_FILE
+#else
+#define KH_IS_OPTIMIZED 0
+#define KH_END_OF_FILE
+#endif
+
 /* The source says what is inline, so that speed and flash are much the same at -Os as at -O2.
  * Without optimisation, inlined steps would only add up their stack frames. */
-#ifdef __OPTIMIZE__
+#if KH_IS_OPTIMIZED
 #define KH_INLINE static inline KH_ATTRIBUTE(always_inline)
 #else
 #define KH_INLINE static inline
