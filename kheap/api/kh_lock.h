@@ -26,25 +26,29 @@ typedef uintptr_t kh_lock_t;
 #endif
 
 /* The older Arm cores have no barrier instruction, so a fence would call __sync_synchronize, which
- * bare-metal toolchains lack. With a single core, only the compiler needs holding back. */
+ * bare-metal toolchains lack. With Clang, so would a signal fence. With a single core, only the
+ * compiler needs holding back. */
 #if !KH_GNU
 #define KH_FENCE(order) ((void)0)
 #elif defined(__arm__) &&                                                                          \
     (__ARM_ARCH < 6 || (__ARM_ARCH == 6 && defined(__thumb__) && !defined(__ARM_ARCH_6M__)))
-#define KH_FENCE(order) __atomic_signal_fence(order)
+#define KH_FENCE(order) __asm__ volatile("" : : : "memory")
 #else
 #define KH_FENCE(order) __atomic_thread_fence(order)
 #endif
 
-/* A heap's address may be read without the lock, by another core, which must then see the heap
- * whole. These use fences, because for a Cortex-M0 Clang turns an atomic load into a call. */
-KH_INLINE void kh_publish(kheap_t *volatile *place, kheap_t *heap)
+/* A heap's address that may be read without the lock, by another core, which must then see the heap
+ * whole. Spelt out after the heap's structure, the same type can crash GCC 12 under LTO. */
+typedef kheap_t *volatile kh_shared_heap_t;
+
+/* These use fences, because for a Cortex-M0 Clang turns an atomic load into a call. */
+KH_INLINE void kh_publish(kh_shared_heap_t *place, kheap_t *heap)
 {
     KH_FENCE(__ATOMIC_RELEASE);
     *place = heap;
 }
 
-KH_INLINE kheap_t *kh_published(kheap_t *const volatile *place)
+KH_INLINE kheap_t *kh_published(const kh_shared_heap_t *place)
 {
     kheap_t *heap = *place;
     if (KHEAP_LOCK == KHEAP_LOCK_USER) {

@@ -8,6 +8,7 @@
 
 #include "../kheap_freertos.h"
 #include "kh_scheduler.h"
+#include "kh_stacks.h"
 
 #ifndef configHEAP_CLEAR_MEMORY_ON_FREE
 #define configHEAP_CLEAR_MEMORY_ON_FREE 0
@@ -32,8 +33,6 @@ void vApplicationMallocFailedHook(void); /* older kernels do not declare it */
 #if HAS_MPU
 __attribute__((used)) const char KH_CONFLICT_UNDER_MPU = 0;
 #endif
-
-#define IS_EMPTY(call) (sizeof KH_SPELLING(call) == 1)
 
 /* CMSIS-RTOS2 names heap_5 in one of these two ways. It then makes a region of its own, of
  * configTOTAL_HEAP_SIZE bytes. */
@@ -63,10 +62,9 @@ _Static_assert(sizeof ucHeap >= KHEAP_MIN_REGION && sizeof ucHeap <= KHEAP_MAX_R
 #pragma weak kheap_libc_port
 #pragma weak pvPortRealloc
 
-/* The heap is the default heap. The port has its own pointer, out of an unprivileged task's reach.
- */
+/* The port has its own pointer to the default heap, out of an unprivileged task's reach. */
 PRIVILEGED_DATA static struct {
-    kheap_t *volatile heap;
+    kh_shared_heap_t heap;
     size_t allocations;
     size_t frees;
 } port;
@@ -98,18 +96,11 @@ void kh_resume_tasks(kh_pause_t pause)
 
 /* ---- Starting -------------------------------------------------------------------------------- */
 
-/* heap_4 asserts that its blocks are sound. A handler of assertions may print, and so come back
- * here.
- */
+/* heap_4 asserts that its blocks are sound. */
 static void assert_no_damage(kheap_t *heap, const void *hooks, const kheap_fault_t *fault)
 {
-    PRIVILEGED_DATA static volatile bool is_asserting;
     (void)heap, (void)hooks, (void)fault;
-    if (!is_asserting) {
-        is_asserting = true;
-        configASSERT(fault->kind < KHEAP_BAD_TAG);
-        is_asserting = false;
-    }
+    ASSERT_UNLESS_NESTED(fault->kind < KHEAP_BAD_TAG);
 }
 
 static bool never_retry(kheap_t *heap, const void *hooks, const kh_request_t *request)
@@ -130,7 +121,7 @@ static KH_COLD bool start_with(void *memory, size_t size)
                                                                    NULL};
     const bool is_new = kh_start_default_heap_in(memory, size);
     kh_publish(&port.heap, kh_started_heap());
-    if (is_new && !IS_EMPTY(configASSERT(0))) {
+    if (is_new && HAS_ASSERTIONS) {
         kh_set_runner(kh_started_heap(), &runner);
     }
     return is_new;
@@ -213,38 +204,55 @@ void vPortHeapResetState(void)
 
 #define IS_TRACED (!IS_EMPTY(traceMALLOC(0, 0)) || !IS_EMPTY(traceFREE(0, 0)))
 
+/* The kernel counts its own calls, and clears their blocks if told to. libc's are only traced. */
+typedef enum { FOR_LIBC, FOR_KERNEL } client_t;
+
 /* As in heap_4, no other task runs during a trace macro. The heap's own lock would not do, since
- * the macro may ask for the free size. */
-KH_INLINE kh_pause_t guard_trace(void)
+ * the macro may ask for the free size. With that lock, malloc may come from an interrupt, so it
+ * calls the kernel only where that would show. */
+KH_INLINE kh_pause_t guard_trace(client_t client)
 {
-    return IS_TRACED && HEAP_HAS_LOCK && kh_can_be_preempted() ? pause_tasks() : KH_NOT_PAUSED;
+    const bool is_task = KH_KNOWS_CONTEXT ? kh_can_be_preempted() : client == FOR_KERNEL;
+    return HEAP_HAS_LOCK && is_task ? pause_tasks() : KH_NOT_PAUSED;
 }
 
-void kh_trace_to_kernel(kheap_t *heap, void *pointer, size_t wanted)
+/* A macro that prints may allocate in its turn. Tracing that too would never end. */
+static void run_trace_macro(bool is_free, void *pointer, size_t size, client_t client)
 {
-    const size_t size = IS_TRACED && pointer ? kheap_usable_size(heap, pointer) : wanted;
-    const kh_pause_t pause = guard_trace();
-    (void)size;
-    traceMALLOC(pointer, size);
+    PRIVILEGED_DATA static volatile uintptr_t tracer; /* who is in a macro, or 0 */
+    const uintptr_t caller = ~kh_who_calls();
+    const kh_pause_t pause = guard_trace(client);
+    (void)pointer, (void)size;
+    if (tracer != caller) {
+        tracer = caller;
+        if (is_free) {
+            traceFREE(pointer, size);
+        } else {
+            traceMALLOC(pointer, size);
+        }
+        tracer = 0;
+    }
     resume_tasks(pause);
+}
+
+KH_INLINE void trace_allocation(kheap_t *heap, void *pointer, size_t wanted, client_t client)
+{
+    if (IS_TRACED) {
+        run_trace_macro(false, pointer, pointer ? kheap_usable_size(heap, pointer) : wanted,
+                        client);
+    }
 }
 
 /* A block is traced while it is still the caller's: once it is free, another task may get the same
  * address. */
-static void trace_free(void *pointer, size_t size)
+KH_INLINE void trace_free(void *pointer, size_t size, client_t client)
 {
-    const kh_pause_t pause = guard_trace();
-    (void)pointer, (void)size;
-    traceFREE(pointer, size);
-    resume_tasks(pause);
+    if (IS_TRACED) {
+        run_trace_macro(true, pointer, size, client);
+    }
 }
 
 /* ---- Allocating, resizing and freeing -------------------------------------------------------- */
-
-/* The kernel counts its own calls, and clears their blocks if it is set to. malloc's are only
- * traced.
- */
-typedef enum { FOR_LIBC, FOR_KERNEL } client_t;
 
 #define NEEDS_ALIGNING (portBYTE_ALIGNMENT > KH_ALIGN)
 
@@ -269,8 +277,8 @@ KH_INLINE void *allocate(size_t size, kh_origin_t origin, client_t client)
     if (client == FOR_KERNEL && KH_LIKELY(pointer)) {
         count_call(heap, &port.allocations);
     }
-    if (IS_TRACED && size) {
-        kh_trace_to_kernel(heap, pointer, size);
+    if (size) {
+        trace_allocation(heap, pointer, size, client);
     }
     resume_tasks(pause);
     if (client == FOR_KERNEL && !pointer && size) {
@@ -294,7 +302,7 @@ KH_INLINE bool prepare_free(kheap_t *heap, void *pointer, kh_origin_t origin, cl
         *pause = guard_heap();
     }
     if (size) {
-        trace_free(pointer, size);
+        trace_free(pointer, size, client);
     }
     return size;
 }
@@ -326,11 +334,9 @@ static void *resize(kheap_t *heap, void *pointer, size_t size, kh_origin_t origi
     kh_pause_t pause = guard_heap();
     if (prepare_free(heap, pointer, origin, FOR_LIBC, &pause)) {
         resized = kh_resize(heap, pointer, size, origin);
-        if (IS_TRACED) {
-            kh_trace_to_kernel(heap, resized, size);
-        }
-        if (IS_TRACED && !resized) {
-            kh_trace_to_kernel(heap, pointer, 0);
+        trace_allocation(heap, resized, size, FOR_LIBC);
+        if (!resized) {
+            trace_allocation(heap, pointer, 0, FOR_LIBC);
         }
     }
     resume_tasks(pause);
@@ -419,6 +425,11 @@ void kh_rtos_free(void *pointer, kh_origin_t origin)
     release(pointer, origin, FOR_LIBC);
 }
 
+void kh_trace_to_kernel(kheap_t *heap, void *pointer, size_t wanted)
+{
+    trace_allocation(heap, pointer, wanted, FOR_LIBC);
+}
+
 /* ---- Statistics ------------------------------------------------------------------------------ */
 
 /* As in heap_4, an interrupt may read a total. So only what is known to be a task calls the kernel,
@@ -498,3 +509,5 @@ void vPortGetHeapStats(HeapStats_t *stats)
 }
 
 #endif
+
+KH_END_OF_FILE

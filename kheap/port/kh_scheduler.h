@@ -11,6 +11,20 @@
 #include "kh_preemption.h"
 #include "kh_shared.h"
 
+#define IS_EMPTY(call) (sizeof KH_SPELLING(call) == 1)
+#define HAS_ASSERTIONS (!IS_EMPTY(configASSERT(0)))
+
+/* A handler of failed assertions may print, and so come back to the same place. */
+#define ASSERT_UNLESS_NESTED(condition)                                                            \
+    do {                                                                                           \
+        PRIVILEGED_DATA static volatile bool is_asserting;                                         \
+        if (HAS_ASSERTIONS && !is_asserting) {                                                     \
+            is_asserting = true;                                                                   \
+            configASSERT(condition);                                                               \
+            is_asserting = false;                                                                  \
+        }                                                                                          \
+    } while (0)
+
 /* ---- What differs between kernels ------------------------------------------------------------ */
 
 #ifdef tskKERNEL_VERSION_MAJOR
@@ -43,9 +57,7 @@
 #define resume_other_cores() ((void)0)
 #endif
 
-/* An unprivileged task may use a heap of its own, and must then ask the kernel through the
- * wrappers.
- */
+/* An unprivileged task may use a heap of its own, and must then ask through the wrappers. */
 #if defined(portUSING_MPU_WRAPPERS) && portUSING_MPU_WRAPPERS
 #define HAS_MPU            1
 #define FOR_ANY_TASK(name) MPU_##name
@@ -56,7 +68,8 @@ TaskHandle_t MPU_xTaskGetCurrentTaskHandle(void);
 #define FOR_ANY_TASK(name) name
 #endif
 
-#if (defined(INCLUDE_xTaskGetSchedulerState) && INCLUDE_xTaskGetSchedulerState)
+#if (defined(INCLUDE_xTaskGetSchedulerState) && INCLUDE_xTaskGetSchedulerState) ||                 \
+    (defined(configUSE_TIMERS) && configUSE_TIMERS)
 #define is_scheduler_suspended() (xTaskGetSchedulerState() == taskSCHEDULER_SUSPENDED)
 #else
 #define is_scheduler_suspended() false
@@ -84,15 +97,22 @@ extern void *volatile pxCurrentTCB __attribute__((weak));
 
 /* ---- Pausing --------------------------------------------------------------------------------- */
 
+/* An interrupt may have stopped a task inside the heap, so it must not call. It is spared only
+ * behind a mask, where a handler of failed assertions prints its last words. */
+static KH_COLD void assert_no_interrupt(void)
+{
+    ASSERT_UNLESS_NESTED(!kh_is_in_interrupt() ||
+                         (kh_interrupt_mask() && !is_scheduler_suspended()));
+}
+
 /* No task can take this core from a caller that has masked interrupts, or that handles an
  * exception. Resuming the scheduler there would drop the mask, or fail an assertion of the
- * kernel's.
- *
- * An interrupt may have stopped a task inside the heap, so it must not call. It is spared only
- * behind a mask, where a handler of failed assertions prints its last words. */
+ * kernel's. */
 KH_INLINE kh_pause_t pause_without_scheduler(void)
 {
-    configASSERT(!kh_is_in_interrupt() || (kh_interrupt_mask() && !is_scheduler_suspended()));
+    if (HAS_ASSERTIONS && KH_CORTEX_M) {
+        assert_no_interrupt();
+    }
     pause_other_cores();
     return HAS_SEVERAL_CORES ? KH_CORES_PAUSED : KH_NOT_PAUSED;
 }

@@ -129,7 +129,7 @@ REFUSE(".weak", "_sbrk_r");
 
 /* The default heap, once it has started and if freertos.c is not linked. Calls then go straight to
  * it, under libc's lock. All others take a detour. */
-static kheap_t *volatile direct_heap;
+static kh_shared_heap_t direct_heap;
 
 KH_INLINE void enter_directly(thread_t *thread)
 {
@@ -290,6 +290,16 @@ KH_INLINE void *reallocate(thread_t *thread, void *pointer, size_t size, kh_orig
     return NULL;
 }
 
+/* libc's own reallocf takes the NULL of a request for 0 bytes as a failure, and frees again. */
+KH_INLINE void *reallocate_or_free(thread_t *thread, void *pointer, size_t size, kh_origin_t origin)
+{
+    void *resized = reallocate(thread, pointer, size, origin);
+    if (!resized && size) {
+        release_for(thread, pointer, origin);
+    }
+    return resized;
+}
+
 static void *try_aligned(thread_t *thread, size_t alignment, size_t size, kh_origin_t origin)
 {
     const kh_pause_t pause = enter(thread);
@@ -345,6 +355,11 @@ static struct mallinfo describe(thread_t *thread)
 ENTRY void cfree(void *pointer)
 {
     release_for(THIS_THREAD, pointer, KH_ORIGIN);
+}
+
+ENTRY void *reallocf(void *pointer, size_t size)
+{
+    return reallocate_or_free(THIS_THREAD, pointer, size, KH_ORIGIN);
 }
 
 ENTRY void *aligned_alloc(size_t alignment, size_t size)
@@ -434,19 +449,9 @@ ENTRY void *_realloc_r(struct _reent *thread, void *pointer, size_t size)
     return reallocate(thread, pointer, size, KH_HAS_STEPS ? KH_OUTER_ORIGIN : KH_ORIGIN);
 }
 
-/* newlib's own takes the NULL of a request for 0 bytes as a failure, and frees the block again. */
 ENTRY void *_reallocf_r(struct _reent *thread, void *pointer, size_t size)
 {
-    void *resized = reallocate(thread, pointer, size, KH_ORIGIN);
-    if (!resized && size) {
-        release_for(thread, pointer, KH_ORIGIN);
-    }
-    return resized;
-}
-
-ENTRY void *reallocf(void *pointer, size_t size)
-{
-    return _reallocf_r(THIS_THREAD, pointer, size);
+    return reallocate_or_free(thread, pointer, size, KH_ORIGIN);
 }
 
 /* memalign alone takes an alignment of 0, as none. */
@@ -498,4 +503,38 @@ ENTRY void _malloc_stats_r(struct _reent *thread)
     }
 }
 
+/* newlib's own malloc and its relatives jump to the calls above, which so see the program's return
+ * address. Thumb-1 has no such jump, and reports would name newlib as the caller. */
+#if defined(__thumb__) && !defined(__thumb2__)
+
+void *__wrap__calloc_r(thread_t *thread, size_t count, size_t size) __attribute__((weak));
+void *__wrap__realloc_r(thread_t *thread, void *pointer, size_t size) __attribute__((weak));
+
+ENTRY void *malloc(size_t size)
+{
+    return allocate_for(THIS_THREAD, size, KH_OUTER_ORIGIN);
+}
+
+ENTRY void free(void *pointer)
+{
+    __wrap__free_r ? __wrap__free_r(THIS_THREAD, pointer)
+                   : release(THIS_THREAD, pointer, KH_ORIGIN);
+}
+
+ENTRY void *calloc(size_t count, size_t size)
+{
+    return __wrap__calloc_r ? __wrap__calloc_r(THIS_THREAD, count, size)
+                            : allocate_zeroed(THIS_THREAD, count, size, KH_OUTER_ORIGIN);
+}
+
+ENTRY void *realloc(void *pointer, size_t size)
+{
+    return __wrap__realloc_r ? __wrap__realloc_r(THIS_THREAD, pointer, size)
+                             : reallocate(THIS_THREAD, pointer, size, KH_ORIGIN);
+}
+
 #endif
+
+#endif
+
+KH_END_OF_FILE
