@@ -37,7 +37,7 @@ suites.library := checked
 suites.stack := $(RUNNER_STACK)
 suites.heap := $(RUNNER_HEAP)
 
-# The same objects against the files of `make dist`, and a program that was written for 1.0.0.
+# The same objects against the files of `make dist`, and programs for the released versions.
 dist-suites.kheap := $(DIST)/kheap.c
 DIST_SUITE_OBJECTS := $(call objects,$(suites.sources),suites,$(MAIN_BOARD),default)
 dist-suites.ldflags := $(DIST_SUITE_OBJECTS) -lgcc
@@ -51,6 +51,10 @@ version-1.0.stack := $(RUNNER_STACK)
 version-1.0.heap := $(RUNNER_HEAP)
 TEST_CHECKS += $(call tap_check,version-1.0,$(MAIN_BOARD),default) \
     $(call tap_check,version-1.0,virt-rv64,user-lock-debug)
+
+version-1.1.sources := tests/integration/version_1_1.c $(RUNNER_SOURCES)
+version-1.1.stack := $(RUNNER_STACK)
+TEST_CHECKS += $(foreach config,default light debug,$(call tap_check,version-1.1,$(MAIN_BOARD),$(config)))
 
 board_checks = $(call tap_check,suites,$(1),$(2)) \
     $(foreach function,$(BOARD_CHECKS),$(call $(function),$(1),$(2)))

@@ -4,6 +4,7 @@
 #include "kheap_config.h"
 #include "kheap_console.h"
 #include "test.h"
+#include "written.h"
 
 #if KHEAP_POLICY != KHEAP_GOOD_FIT || KHEAP_POLICY == KHEAP_ADDRESS_FIT ||                         \
     KHEAP_POLICY == KHEAP_POWER_OF_TWO || KHEAP_LOCK == KHEAP_LOCK_IRQ
@@ -16,38 +17,12 @@
 extern char __kheap_start[], __kheap_end[];
 
 static _Alignas(max_align_t) char memory[8192];
-static char text[4096];
-static size_t text_length;
 static unsigned locks, unlocks;
 
 static kheap_t *fresh_heap(void)
 {
-    text_length = 0;
+    forget_text();
     return kheap_init(memory, sizeof memory);
-}
-
-static void write_text(void *context, const char *more, size_t length)
-{
-    CHECK_EQ(context, text);
-    for (size_t i = 0; i < length && text_length < sizeof text; i++) {
-        text[text_length++] = more[i];
-    }
-}
-
-static const kheap_write_fn writer = write_text;
-
-static bool wrote(const char *wanted)
-{
-    for (size_t start = 0; start < text_length; start++) {
-        size_t i = 0;
-        while (start + i < text_length && wanted[i] && text[start + i] == wanted[i]) {
-            i++;
-        }
-        if (!wanted[i]) {
-            return true;
-        }
-    }
-    return false;
 }
 
 TEST(the_default_heap)
