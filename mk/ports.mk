@@ -5,6 +5,7 @@
 config.irq := -DKHEAP_LOCK=KHEAP_LOCK_IRQ
 config.irq-lto := $(config.irq) $(config.lto)
 config.basepri-lto := $(config.irq-lto) -DKHEAP_BASEPRI=0x40
+config.low-basepri := $(config.irq) -DKHEAP_BASEPRI=0x10
 config.one-core-lto := $(config.lto) -Iexamples/locks -include freertos_one_core.h
 config.user-lock := -DKHEAP_LOCK=KHEAP_LOCK_USER
 config.user-lock-debug := $(config.user-lock) $(config.debug)
@@ -25,6 +26,9 @@ $(eval $(call lock_test,two-harts-pico,two_harts processor_riscv))
 two-harts-pico.sources += examples/locks/pico_sdk.c
 two-harts-pico.cflags := -Itests/locks -Itests/locks/pico
 $(eval $(call lock_test,two-harts-unlocked,two_harts))
+$(eval $(call lock_test,threadx,threads))
+threadx.sources += examples/locks/threadx.c
+threadx.cflags := -Itests/locks/threadx
 $(eval $(call lock_test,user-lock,user_lock))
 user-lock.stack := 5K
 $(eval $(call lock_test,hold-time,hold_time crowd))
@@ -49,6 +53,7 @@ unlocked_check = $(call check,$(2)/default/$(1), \
 LOCK_CHECKS := \
     $(call interrupt_check,microbit,irq-lto) \
     $(call interrupt_check,mps2-an505,basepri-lto) \
+    $(call interrupt_check,mps2-an385,low-basepri) \
     $(call interrupt_check,virt-rv32,irq-lto) \
     $(call unlocked_check,interrupts-unlocked-cortex-m,microbit,$(COUNTED_TIME)) \
     $(call unlocked_check,interrupts-unlocked-riscv,virt-rv32,$(COUNTED_TIME)) \
@@ -56,6 +61,7 @@ LOCK_CHECKS := \
     $(call tap_check,two-harts,virt-rv64,user-lock-debug,$(TWO_HARTS)) \
     $(call tap_check,two-harts-pico,virt-rv32,user-lock,$(TWO_HARTS)) \
     $(call unlocked_check,two-harts-unlocked,virt-rv32,$(TWO_HARTS)) \
+    $(call tap_check,threadx,microbit,irq-lto) \
     $(call tap_check,user-lock,virt-rv32,user-lock) \
     $(call tap_check,user-lock,virt-rv64,user-lock-debug) \
     $(call tap_check,hold-time,virt-rv32,user-lock,-icount shift=0)
@@ -73,9 +79,10 @@ masked-time: $(MASKED_TIME) | $(call launch_tools,$(CHOSEN_BOARD)) ## measure th
 	@$(PYTHON) tests/locks/masked_time.py $(call launch,$(CHOSEN_BOARD),$(MASKED_TIME))
 
 tidy/tests/locks/%: TIDY_FLAGS += $(TIDY_ARM)
-tidy/tests/locks/masks.c: TIDY_FLAGS += $(config.irq) -DKHEAP_BASEPRI=0x40
+tidy/tests/locks/masks.c: TIDY_FLAGS += $(config.low-basepri)
 tidy/tests/locks/processor_riscv.c tidy/tests/locks/two_harts.c: TIDY_FLAGS += $(TIDY_RISCV)
 tidy/examples/locks/%: TIDY_FLAGS += $(TIDY_RISCV) $(config.user-lock) $(SMP_FLAGS) $(two-harts-pico.cflags)
+tidy/tests/locks/threads.c tidy/examples/locks/threadx.c: TIDY_FLAGS += $(threadx.cflags)
 tidy/tests/locks/user_lock.c: TIDY_FLAGS += $(config.user-lock-debug)
 tidy/tests/locks/hold_time.c: TIDY_FLAGS += $(TIDY_RISCV) $(config.user-lock)
 
@@ -101,7 +108,10 @@ endef
 # ---- libc ---------------------------------------------------------------------------------------
 
 $(foreach libc,nano picolibc, \
-    $(eval $(call port_test,libc-$(libc),$(libc),tests/ports/libc_calls.c)))
+    $(eval $(call port_test,libc-$(libc),$(libc),tests/ports/libc_calls.c tests/ports/libc_misuse.c)))
+
+$(eval $(call port_test,libc-m0,nano,tests/ports/libc_misuse.c))
+libc-m0.heap := 4K
 
 # ---- FreeRTOS beside it -------------------------------------------------------------------------
 
@@ -112,6 +122,9 @@ rtos_test = $(call port_test,$(1),$(2),kheap/port/freertos.c \
     $(patsubst %,tests/ports/%.c,rtos/kernel beside_libc free_size $(3)),$(RTOS_FLAGS) $(4))
 
 $(eval $(call rtos_test,rtos-tasks,nano,rtos/tasks preemption masked handlers deleted_task))
+$(eval $(call rtos_test,rtos-budgets,nano,rtos/tasks budgets))
+$(eval $(call port_test,rtos-hooks,nano,kheap/port/freertos.c \
+    $(patsubst %,tests/ports/%.c,rtos/kernel rtos/tasks hooks),$(RTOS_FLAGS)))
 $(eval $(call rtos_test,rtos-debug,newlib,debug,-DconfigENABLE_HEAP_PROTECTOR=1))
 $(eval $(call rtos_test,rtos-own-lock,picolibc,own_lock masked))
 
@@ -150,10 +163,13 @@ $(DUKTAPE)/duktape.c:
 
 PORT_CHECKS := \
     $(call tap_check,libc-nano,$(MAIN_BOARD),lto) \
+    $(call tap_check,libc-m0,microbit,default) \
     $(call tap_check,libc-picolibc,virt-rv32,default) \
     $(call tap_check,libc-picolibc,virt-rv64,default) \
     $(call tap_check,rtos-tasks,$(MAIN_BOARD),lto,$(COUNTED_TIME)) \
     $(call tap_check,rtos-tasks,$(MAIN_BOARD),one-core-lto,$(COUNTED_TIME)) \
+    $(call tap_check,rtos-hooks,$(MAIN_BOARD),one-core-lto) \
+    $(call tap_check,rtos-budgets,$(MAIN_BOARD),budgets) \
     $(call tap_check,rtos-debug,$(MAIN_BOARD),debug) \
     $(call tap_check,rtos-own-lock,virt-rv32,user-lock) \
     $(call tap_check,rtos-m0,microbit,default) \
@@ -179,6 +195,8 @@ tidy/kheap/port/% tidy/tests/ports/%: TIDY_FLAGS += $(call tidy_headers,$(TIDY_L
 tidy/tests/ports/new_delete.cpp: TIDY_LIBC := -xc++
 tidy/tests/ports/two_cores.c: TIDY_FLAGS += $(TIDY_RISCV) $(SMP_FLAGS)
 tidy/tests/ports/debug.c: TIDY_FLAGS += $(config.debug)
+tidy/tests/ports/budgets.c: TIDY_FLAGS += $(config.budgets)
+tidy/tests/ports/stack.c: TIDY_FLAGS += -DSTACK_LIMIT=256
 tidy/tests/ports/own_lock.c: TIDY_LIBC := $(specs.picolibc)
 tidy/tests/ports/javascript.c: TIDY_FLAGS += -isystem $(DUKTAPE)
 
@@ -188,7 +206,7 @@ tidy-picolibc: FORCE
 
 # kheap in other people's projects. The rest of these tests is tests/integration/test_*.py.
 
-PACKAGES += cmake meson ninja-build lld git picolibc-arm-none-eabi
+PACKAGES += cmake meson ninja-build lld git picolibc-arm-none-eabi tcc valgrind libclang-rt-dev
 
 dma.sources := tests/integration/dma.c examples/dma_heap.c $(RUNNER_SOURCES)
 dma.cflags := -Iexamples

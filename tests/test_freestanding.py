@@ -21,6 +21,8 @@ COMPILERS = {
     "rv32": f"{RISCV} -march=rv32imac -mabi=ilp32",
     "rv64": f"{RISCV} -march=rv64imac -mabi=lp64",
     "clang-m0": "clang --target=thumbv6m-none-eabi",
+    "clang-arm7": "clang --target=armv4t-none-eabi -ffreestanding",
+    "clang-arm9": "clang --target=armv5te-none-eabi -ffreestanding",
 }
 
 # Cortex-M0 lacks the most instructions. A hosted compiler is the freest to call the C library.
@@ -38,6 +40,8 @@ BUILDS = [
     ("rv32", "-Os"),
     ("rv64", "-O2 -DKHEAP_DEBUG=1"),
     ("clang-m0", "-O2 -ffreestanding -DKHEAP_DEBUG=1"),
+    ("clang-arm7", "-O1 -mthumb -DKHEAP_DEBUG=1"),
+    ("clang-arm9", "-O1"),
 ]
 
 

@@ -182,13 +182,14 @@ def test_make_lib_refuses_what_it_cannot_build(make, settings, message):
 
 IRQ = "KHEAP_LOCK=KHEAP_LOCK_IRQ"
 SWITCHES = ["KHEAP_POOLS", "KHEAP_DEBUG", "KHEAP_HARDEN", "KHEAP_WIPE", "KHEAP_ASAN"]
-SWITCHES += ["KHEAP_CALLERS"]
+SWITCHES += ["KHEAP_CALLERS", "KHEAP_WATCH"]
 BAD_OPTIONS = [
     *(f"{switch}={value}" for switch in SWITCHES for value in ("2", "ON", "")),
     *(f"KHEAP_POLICY={value}" for value in ("0", "1", "KHEAP_BEST_FIT", "KHEAP_LOCK_IRQ", "")),
     *(f"KHEAP_LOCK={value}" for value in ("0", "1", "IRQ", "KHEAP_GOOD_FIT", "")),
     *(f"KHEAP_BASEPRI={value} {IRQ}" for value in ("-1", "256", "5", "MAX_PRIORITY", "")),
     *(f"KHEAP_CHAIN_DEPTH={value}" for value in ("0", "33", "")),
+    *(f"KHEAP_BUDGETS={value}" for value in ("-1", "65", "ON", "")),
     *(f"KHEAP_ALIGNMENT={value}" for value in ("4", "12", "")),
     *(f"KHEAP_QUARANTINE={value}" for value in ("-1", "8K", "")),
     "KHEAP_BASEPRI=0x40",
@@ -242,6 +243,7 @@ def test_a_lock_that_the_processor_lacks_is_refused(compiler, options):
     [
         ("thumbv6m-none-eabi", IRQ),
         ("thumbv7em-none-eabi", f"KHEAP_BASEPRI=(5<<4) {IRQ}"),
+        ("thumbv7m-none-eabi", f"KHEAP_BASEPRI=0x10 {IRQ}"),
         ("riscv32-unknown-elf", IRQ),
     ],
 )

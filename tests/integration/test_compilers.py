@@ -57,6 +57,68 @@ def test_public_types_have_one_layout_for_every_compiler(compiler, enums):
     assert_quiet(compile_text(compiler, text, enums))
 
 
+# ---- Compilers without GNU's extensions, and a PC's checkers --------------------------------------
+
+PROGRAM = ["-Ikheap", "kheap/kheap.c", "tests/integration/plain_c.c"]
+
+NOT_GNU = """#include <stdbool.h>
+    #include <stddef.h>
+    #include <stdint.h>
+    #undef __GNUC__
+    #undef __clang__
+    #undef __ELF__
+    #undef __SIZEOF_POINTER__
+    #undef __BIGGEST_ALIGNMENT__
+    #undef __INT_MAX__
+    """
+OF_STANDARD_HEADERS = "builtin_offsetof|builtin_va_|gnuc_va_list"
+EXTENSION = re.compile(rf"\b(?:__(?!kheap_|{OF_STANDARD_HEADERS})\w+|asm|typeof)\b|#pragma.*")
+
+
+@pytest.mark.parametrize(
+    "files, options",
+    [
+        ("kheap_console.h kheap_freertos.h", "-DKHEAP_DEBUG=1 -DKHEAP_LOCK=KHEAP_LOCK_USER"),
+        ("kheap.h", "-DKHEAP_BUDGETS=1 -DKHEAP_WATCH=1 -DKHEAP_LOCK=KHEAP_LOCK_IRQ"),
+        ("kheap.c", ""),
+    ],
+)
+def test_another_compiler_sees_only_iso_c(files, options):
+    text = NOT_GNU + "kheap_starts\n" + "".join(f'#include "{name}"\n' for name in files.split())
+    flags = [*options.split(), "-O2", "-w", "-E", "-P", "-xc", "-"]
+    code = run([*GCC, *flags], input=text, check=True).stdout.partition("kheap_starts")[2]
+    assert "kheap_init" in code
+    assert EXTENSION.findall(code) == []
+
+
+def assert_runs(program, *launcher):
+    result = run([*launcher, program])
+    assert_quiet(result)
+    assert "kh| check: ok" in result.stdout and "kh| pool " in result.stdout
+
+
+def test_tcc_builds_and_runs_the_default_library(tmp_path):
+    assert_quiet(run(["tcc", "-std=c11", "-Wall", *PROGRAM, "-o", tmp_path / "program"]))
+    assert_runs(tmp_path / "program")
+
+
+@pytest.mark.parametrize(
+    "compiler, launcher",
+    [("clang -fsanitize=memory -O1", ""), ("gcc -O1", "valgrind --quiet --error-exitcode=1")],
+)
+def test_memory_that_nothing_wrote_is_clean_under_a_checker(tmp_path, compiler, launcher):
+    assert_quiet(run([*compiler.split(), *PROGRAM, "-o", tmp_path / "program"]))
+    assert_runs(tmp_path / "program", *launcher.split())
+
+
+def test_on_macos_a_heap_in_an_array_links_without_the_linker_symbols(tmp_path):
+    compiler = ["clang", "--target=arm64-apple-macos11", "-ffreestanding", "-fno-stack-protector"]
+    sources = [ROOT / "kheap/kheap.c", ROOT / "tests/firmware/own_heap.c"]
+    assert_quiet(run([*compiler, f"-I{ROOT}/kheap", "-c", *sources], cwd=tmp_path))
+    target = ["-flavor", "darwin", "-arch", "arm64", "-platform_version", "macos", "11", "11"]
+    assert_quiet(run(["ld.lld", *target, "kheap.o", "own_heap.o"], cwd=tmp_path))
+
+
 # ---- Options that must agree ---------------------------------------------------------------------
 
 AGREES = '#include "api/kh_agree.h"\n'
@@ -72,6 +134,8 @@ DIFFERENCES = {
     "KHEAP_BASEPRI": (f"{IRQ} -DKHEAP_BASEPRI=0x40", f"{IRQ} -DKHEAP_BASEPRI=0x50"),
     "KHEAP_DEBUG": ("-DKHEAP_HARDEN=1", "-DKHEAP_DEBUG=1"),
     "KHEAP_CALLERS": ("", "-DKHEAP_CALLERS=1"),
+    "KHEAP_BUDGETS": ("-DKHEAP_BUDGETS=2", "-DKHEAP_BUDGETS=3"),
+    "KHEAP_WATCH": ("", "-DKHEAP_WATCH=1"),
     "KHEAP_CHAIN_DEPTH": ("-DKHEAP_DEBUG=1", "-DKHEAP_DEBUG=1 -DKHEAP_CHAIN_DEPTH=2"),
     "KHEAP_HARDEN": ("", "-DKHEAP_HARDEN=1"),
     "KHEAP_WIPE": ("", "-DKHEAP_WIPE=1"),

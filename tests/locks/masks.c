@@ -98,7 +98,7 @@ TEST(the_interrupt_lock_is_a_compiler_barrier)
 
 #if KHEAP_BASEPRI
 
-#define PRIORITY_STEP 0x20 /* every Cortex-M with BASEPRI has the top three bits */
+#define PRIORITY_STEP (KHEAP_BASEPRI / 2) /* QEMU has all eight priority bits */
 
 static uint32_t expected_basepri;
 static volatile uint32_t interrupts_in_the_lock;
@@ -159,5 +159,19 @@ TEST(a_stronger_basepri_is_never_lowered)
 {
     CHECK_EQ(count_interrupts_in_the_lock(0, KHEAP_BASEPRI - PRIORITY_STEP), 0);
 }
+
+#if KHEAP_BASEPRI < 32
+/* QEMU drops the ninth bit of BASEPRI, as a part with three priority bits drops the fifth. */
+TEST(a_ceiling_that_the_processor_reads_as_0_masks_every_interrupt)
+{
+    set_basepri(0x80);
+    const uintptr_t state = kh_mask_from(0x100);
+    const bool was_masked = is_masked();
+    kh_restore_interrupts(state);
+    CHECK(was_masked && !is_masked());
+    expect_basepri();
+    set_basepri(0);
+}
+#endif
 
 #endif

@@ -49,19 +49,25 @@ static void run_round(uint32_t round)
     worker_view(&main_line, round % WORKER_VIEWS);
 }
 
+static bool is_not_a_live_slot(void *found, const kheap_block_t *block)
+{
+    *(bool *)found = block->used && block->pooled && !block->reserved;
+    return !*(bool *)found;
+}
+
 /* A heap as tight as this one makes few slabs. This gives a slot that keeps one in use. */
 static void *pin_a_slab(size_t size)
 {
-    void *blocks[40];
-    const size_t count = sizeof blocks / sizeof *blocks;
+    void *block = NULL;
+    bool is_slot = false;
 
-    for (size_t i = 0; i < count; i++) {
-        blocks[i] = kheap_alloc(shared.heap, size);
+    for (int tries = 0; tries < 1000 && !is_slot; tries++) {
+        kheap_free(shared.heap, block);
+        block = kheap_alloc(shared.heap, size);
+        kheap_walk(shared.heap, is_not_a_live_slot, &is_slot);
     }
-    for (size_t i = 0; i < count - 1; i++) {
-        kheap_free(shared.heap, blocks[i]);
-    }
-    return blocks[count - 1];
+    CHECK(is_slot);
+    return block;
 }
 
 TEST(an_interrupt_and_the_main_line_share_a_heap)

@@ -13,7 +13,7 @@ TEST(malloc_leaves_the_kernel_alone_until_there_is_a_task)
     kernel.tasks = 2;
     port_set_mask(0); /* as starting the scheduler does */
     free(opaque(malloc(10)));
-    CHECK_EQ(kernel.suspensions, KHEAP_LOCK == KHEAP_LOCK_NONE ? 2 : 0);
+    CHECK_EQ(kernel.suspensions, 2); /* with a lock too, for the trace macros */
 }
 
 TEST(both_ports_share_all_the_memory)
@@ -72,5 +72,53 @@ TEST(a_reset_is_refused_and_keeps_the_blocks_of_libc)
     kernel.failed_assertions = 0;
     CHECK_LE(100, kheap_usable_size(kheap_default(), pointer));
     free(pointer);
+    check_all_is_well();
+}
+
+static void check_traced(void *pointer, size_t size)
+{
+    CHECK_EQ(kernel.allocation.pointer, pointer);
+    CHECK_LE(size, kernel.allocation.size);
+}
+
+TEST(the_trace_macros_see_each_call_of_libc_but_the_kernel_counts_none)
+{
+    const size_t counted = port_stats().xNumberOfSuccessfulAllocations;
+    const unsigned unfreed = kernel.allocation.calls - kernel.free.calls;
+    void *blocks[3];
+    check_traced(blocks[0] = opaque(malloc(10)), 10);
+    check_traced(blocks[1] = opaque(calloc(3, 10)), 30);
+    check_traced(blocks[2] = opaque(memalign(64, 50)), 50);
+
+    void *old = blocks[0];
+    check_traced(blocks[0] = opaque(realloc(opaque(old), 400)), 400);
+    CHECK_EQ(kernel.free.pointer, old);
+    for (size_t i = 0; i < 3; i++) {
+        free(opaque(blocks[i]));
+        CHECK_EQ(kernel.free.pointer, blocks[i]);
+    }
+    CHECK_EQ(kernel.allocation.calls - kernel.free.calls, unfreed);
+
+    check_traced(opaque(malloc(1000000)), 1000000);
+    CHECK_EQ(kernel.failure_hooks, 0);
+    CHECK_EQ(port_stats().xNumberOfSuccessfulAllocations, counted);
+    check_all_is_well();
+}
+
+static void allocate_as_printf_may(void)
+{
+    free(opaque(malloc(10)));
+}
+
+TEST(a_trace_macro_may_allocate)
+{
+    if (KHEAP_LOCK == KHEAP_LOCK_USER) {
+        SKIP("that lock may be a mutex");
+    }
+    const unsigned calls = kernel.allocation.calls + kernel.free.calls;
+    kernel.on_trace = allocate_as_printf_may;
+    vPortFree(pvPortMalloc(10));
+    kernel.on_trace = NULL;
+    CHECK_EQ(kernel.allocation.calls + kernel.free.calls, calls + 2);
     check_all_is_well();
 }

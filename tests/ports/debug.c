@@ -1,5 +1,7 @@
 /* Both ports under KHEAP_DEBUG. */
+#include "callers.h"
 #include "freertos_support.h"
+#include "kheap_freertos.h"
 
 #include <malloc.h>
 #include <stdlib.h>
@@ -14,8 +16,7 @@ TEST(damage_fails_an_assertion_until_the_application_sets_hooks)
     CHECK_EQ(kernel.failed_assertions, 1);
 }
 
-/* ---- A report names the code that called the port, never the port
- * -------------------------------- */
+/* ---- A report names the code that called the port, never the port ---------------------------- */
 
 static kheap_fault_t fault;
 
@@ -23,16 +24,6 @@ static void keep_fault(void *context, const kheap_fault_t *reported)
 {
     (void)context;
     fault = *reported;
-}
-
-/* The functions that this marks are all that the section holds. */
-#define CALLER __attribute__((noinline, section("callers"))) static
-extern const char __start_callers[], __stop_callers[];
-
-static bool is_a_caller(const void *address)
-{
-    return is_within(address, __start_callers,
-                     (uintptr_t)__stop_callers - (uintptr_t)__start_callers);
 }
 
 static void check_a_double_free_names_the_callers(void (*free_twice)(void))
@@ -82,3 +73,4 @@ TEST_CALLERS(_calloc_r, _calloc_r(_REENT, 2, 5), _realloc_r(_REENT, pointer, 0))
 TEST_CALLERS(_memalign_r, _memalign_r(_REENT, 64, 10), _free_r(_REENT, pointer))
 TEST_CALLERS(pvPortMalloc, pvPortMalloc(10), vPortFree(pointer))
 TEST_CALLERS(pvPortCalloc, pvPortCalloc(2, 5), vPortFree(pointer))
+TEST_CALLERS(pvPortRealloc, pvPortRealloc(pvPortMalloc(1), 500), vPortFree(pointer))

@@ -23,10 +23,10 @@ static bool run_and_delete_a_task(uint32_t ticks)
 {
     static uint64_t stack[256];
     is_inside = false;
-    kernel_create_task(take_statistics, stack, sizeof stack);
+    TaskHandle_t task = kernel_create_task(take_statistics, stack, sizeof stack);
     kernel_yield_after(ticks);
     kernel_yield();
-    kernel_delete_task();
+    kernel_delete_task(task);
     filled(stack, 0xEE, sizeof stack);
     return is_inside;
 }

@@ -9,6 +9,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BOARD = "mps2-an385"
 HANG_SECONDS = 120
 
+LIBRARY = "kheap/kheap.c"
 LIBC_PORT = "kheap/port/libc.c"
 FREERTOS_PORT = "kheap/port/freertos.c"
 
@@ -37,12 +38,12 @@ class Firmware:
         flags, launch, sources = self.ask_make(
             f"$(call cpu_flags_of,{BOARD}) $(COMMON_FLAGS) $(INCLUDES) -Itests/ports/rtos",
             f"$(call launch,{BOARD})",
-            f"$(LIBRARY_SOURCES) $(call boot_sources,{BOARD})",
+            f"$(call boot_sources,{BOARD})",
         )
         # Debug information would double the time of a link.
         self.flags = [flag for flag in flags if flag != "-g"]
         self.launch = launch
-        self.base = [self.compile(source, "-ffreestanding") for source in sources]
+        self.boot = [self.compile(source, "-ffreestanding") for source in sources]
 
     @staticmethod
     def ask_make(*expressions: str) -> list[list[str]]:
@@ -64,13 +65,20 @@ class Firmware:
             self.objects[key] = output
         return self.objects[key]
 
-    def try_link(self, inputs: Words, driver: str = "gcc", linker_symbols: bool = True) -> Result:
+    def try_link(
+        self,
+        inputs: Words,
+        driver: str = "gcc",
+        linker_symbols: bool = True,
+        library: Path | None = None,
+    ) -> Result:
         """Links the library and the boot code too. `inputs` may hold options."""
         scripts = ROOT / "linker" if linker_symbols else self.scripts_without_linker_symbols()
         layout = [f"-L{scripts}", "-Tlinker/mps2.ld", "-Wl,--defsym=__stack_size=4K"]
         outputs = [f"-Wl,-Map={self.map}", f"-o{self.image}"]
         compiler = [f"arm-none-eabi-{driver}", *self.flags, "-nostartfiles"]
-        return run(*compiler, *layout, *self.base, *inputs, *outputs)
+        library = library or self.compile(LIBRARY, "-ffreestanding")
+        return run(*compiler, *layout, library, *self.boot, *inputs, *outputs)
 
     def scripts_without_linker_symbols(self) -> Path:
         script = (ROOT / "linker/sections.ld").read_text()

@@ -7,6 +7,7 @@ TEST(each_allocation_lowers_the_free_size_and_its_free_restores_it)
 {
     void *blocks[BLOCKS];
     size_t before[BLOCKS];
+    make_frequent(16);
     for (size_t i = 0; i < BLOCKS; i++) {
         const size_t size = i % 3 ? 16 : 1 + i * 3;
         before[i] = xPortGetFreeHeapSize();

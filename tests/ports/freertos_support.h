@@ -15,13 +15,21 @@
 #define other_free   vPortFree
 #endif
 
+/* A size gets slots only once it is frequent. This leaves its pool with an empty slab. */
+static inline void make_frequent(size_t size)
+{
+    for (int i = 0; i < 200; i++) {
+        vPortFree(pvPortMalloc(size));
+    }
+}
+
 static inline void restart_kernel(void)
 {
     vPortHeapResetState();
     kernel = (kernel_t){.tasks = 2};
 }
 
-#ifndef KERNEL_BEFORE_10_3
+#if KERNEL_VERSION >= 1003
 static inline HeapStats_t port_stats(void)
 {
     HeapStats_t stats;

@@ -79,3 +79,11 @@ TEST(an_interrupt_behind_a_mask_is_served_unless_a_task_may_be_in_the_heap)
     xTaskResumeAll();
     check_refused_without_a_lock();
 }
+
+TEST(the_handler_of_that_assertion_may_allocate)
+{
+    kernel.on_assertion = use_both_ports;
+    kernel_run_in_interrupt(use_both_ports);
+    kernel.on_assertion = NULL;
+    check_refused_without_a_lock();
+}

@@ -1,5 +1,6 @@
 /* The FreeRTOS port in place of heap_4.c: with configTOTAL_HEAP_SIZE, and no linker symbols. */
 #include "freertos_support.h"
+#include "kheap_freertos.h"
 
 #ifndef configHEAP_CLEAR_MEMORY_ON_FREE
 #define configHEAP_CLEAR_MEMORY_ON_FREE 0
@@ -78,8 +79,9 @@ TEST(the_trace_macros_see_each_call)
     CHECK_LE(50, kernel.allocation.size);
     CHECK_EQ(kernel.free.size, kernel.allocation.size);
 
-    pvPortMalloc(SIZE_MAX);
+    pvPortMalloc(configTOTAL_HEAP_SIZE);
     CHECK(!kernel.allocation.pointer);
+    CHECK_EQ(kernel.allocation.size, configTOTAL_HEAP_SIZE);
     CHECK_EQ(kernel.allocation.calls, 2);
     CHECK_EQ(kernel.free.calls, 1);
     check_all_is_well();
@@ -107,6 +109,18 @@ TEST(a_bad_free_fails_an_assertion_and_changes_nothing)
     CHECK_EQ(kernel.suspended, 0);
 }
 
+/* The damage that such a free meets is not at its pointer. */
+TEST(a_free_that_is_refused_for_an_overrun_is_not_counted)
+{
+    restart_kernel();
+    char *block = pvPortMalloc(200);
+    CHECK(pvPortMalloc(200));
+    filled(block + kheap_usable_size(kheap_default(), block), 0x55, 4);
+    vPortFree(block);
+    CHECK_LE(1, kernel.failed_assertions);
+    CHECK_EQ(port_stats().xNumberOfSuccessfulFrees, 0);
+}
+
 TEST(the_minimum_stays_until_it_is_reset)
 {
     restart_kernel();
@@ -130,13 +144,14 @@ static bool is_not_this_slot(void *pointer, const kheap_block_t *block)
     return *wanted;
 }
 
-TEST(small_requests_use_the_pools_and_the_minimum_counts_their_whole_slab)
+TEST(frequent_small_requests_use_the_pools_and_the_minimum_counts_their_whole_slab)
 {
     if (portBYTE_ALIGNMENT > _Alignof(max_align_t)) {
         SKIP("an aligned request gets a block");
     }
     restart_kernel();
     const size_t fresh = xPortGetFreeHeapSize();
+    make_frequent(16);
     void *slot = pvPortMalloc(16);
     CHECK_EQ(xPortGetFreeHeapSize(), fresh - 16);
     CHECK_EQ(xPortGetMinimumEverFreeHeapSize(), fresh - 512);
@@ -149,7 +164,7 @@ TEST(the_statistics_describe_the_holes)
     restart_kernel();
     void *hole = pvPortMalloc(204);
     const size_t hole_size = kheap_usable_size(kheap_default(), hole);
-    pvPortMalloc(100);
+    pvPortMalloc(200);
     vPortFree(hole);
 
     const HeapStats_t stats = port_stats();
@@ -187,10 +202,57 @@ TEST(a_freed_block_is_cleared_only_if_that_is_configured)
     char *pointer = filled(pvPortMalloc(200), 0x5A, 200);
     void *neighbour = filled(pvPortMalloc(20), 0x5A, 20);
     vPortFree(pointer);
-    /* The heap keeps its links at the two ends. */
-    CHECK(is_filled(pointer + 8, configHEAP_CLEAR_MEMORY_ON_FREE ? 0 : 0x5A, 192));
+    /* The heap keeps its own words at the two ends. */
+    CHECK(is_filled(pointer + 16, configHEAP_CLEAR_MEMORY_ON_FREE ? 0 : 0x5A, 180));
     CHECK(is_filled(neighbour, 0x5A, 20));
     check_all_is_well();
+}
+
+TEST(realloc_keeps_the_bytes_the_alignment_and_the_counts)
+{
+    restart_kernel();
+    const size_t fresh = xPortGetFreeHeapSize();
+    void *pointer = filled(pvPortRealloc(NULL, 9), 7, 9);
+    for (size_t size = 10; size < 3000; size = size * 2 + 1) {
+        void *in_the_way = pvPortMalloc(size);
+        pointer = pvPortRealloc(pointer, size);
+        CHECK(is_aligned(pointer, portBYTE_ALIGNMENT) && is_filled(pointer, 7, size / 2));
+        filled(pointer, 7, size);
+        vPortFree(in_the_way);
+    }
+    pointer = pvPortRealloc(pointer, 5);
+    CHECK(is_filled(pointer, 7, 5));
+    CHECK(!pvPortRealloc(pointer, 0));
+
+    const HeapStats_t stats = port_stats();
+    CHECK_EQ(stats.xNumberOfSuccessfulAllocations, stats.xNumberOfSuccessfulFrees);
+    CHECK_EQ(stats.xAvailableHeapSpaceInBytes, fresh);
+    CHECK_EQ(kernel.allocation.calls, kernel.free.calls);
+    CHECK_EQ(kernel.failure_hooks, 0);
+    check_all_is_well();
+}
+
+TEST(a_failed_realloc_runs_the_hook_once_and_keeps_the_block)
+{
+    restart_kernel();
+    void *pointer = filled(pvPortMalloc(100), 7, 100);
+    CHECK(!pvPortRealloc(pointer, configTOTAL_HEAP_SIZE));
+    CHECK_EQ(kernel.failure_hooks, configUSE_MALLOC_FAILED_HOOK);
+    CHECK(is_filled(pointer, 7, 100));
+    vPortFree(pointer);
+    check_all_is_well();
+
+    CHECK(!pvPortRealloc(pointer, 200));
+    CHECK_EQ(kernel.failed_assertions, 1);
+    CHECK_EQ(kernel.failure_hooks, configUSE_MALLOC_FAILED_HOOK);
+}
+
+TEST(a_block_that_moves_is_cleared_only_if_that_is_configured)
+{
+    restart_kernel();
+    char *pointer = filled(pvPortMalloc(200), 0x5A, 200);
+    CHECK(pvPortMalloc(200) && pvPortRealloc(pointer, 1000) != pointer);
+    CHECK(is_filled(pointer + 16, configHEAP_CLEAR_MEMORY_ON_FREE ? 0 : 0x5A, 180));
 }
 
 TEST(a_reset_forgets_blocks_and_counts)

@@ -104,7 +104,9 @@ static void check_locks(unsigned times_taken)
 
 TEST(the_heap_starts_under_the_lock)
 {
-    CHECK_LOCKED(opaque(malloc(10)));
+    start_watching();
+    opaque(malloc(10));
+    check_locks(2); /* once to start it */
 }
 
 TEST(every_call_works_under_the_lock)

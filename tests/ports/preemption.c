@@ -1,5 +1,5 @@
-/* Two tasks use the heap, and SysTick switches between them at varied instructions. If the program
- * has the libc port, half the blocks come from malloc. */
+/* Two tasks use the heap, and SysTick switches between them at varied instructions. They use malloc
+ * too if the program has the libc port, and with a lock also kmalloc and a second heap. */
 #include "freertos_support.h"
 #include "random.h"
 
@@ -17,6 +17,40 @@ static task_t low = {.random = 1};
 static task_t high = {.random = 2};
 static volatile unsigned switches;
 
+#if KHEAP_LOCK != KHEAP_LOCK_NONE
+static kheap_t *second_heap;
+
+__attribute__((constructor)) static void make_second_heap(void)
+{
+    static char memory[2048];
+    second_heap = kheap_init(memory, sizeof memory);
+}
+
+static void *second_malloc(size_t size)
+{
+    return kheap_alloc(second_heap, size);
+}
+
+static void second_free(void *pointer)
+{
+    kheap_free(second_heap, pointer);
+}
+#endif
+
+static const struct {
+    void *(*allocate)(size_t size);
+    void (*release)(void *pointer);
+} ways[] = {
+    {pvPortMalloc, vPortFree},
+    {other_malloc, other_free},
+#if KHEAP_LOCK != KHEAP_LOCK_NONE
+    {kmalloc, kfree},
+    {second_malloc, second_free},
+#endif
+};
+
+#define WAY(index) ways[(index) % (sizeof ways / sizeof *ways)]
+
 static uint8_t mark_of(const task_t *task, size_t index)
 {
     return (uint8_t)(index + (task == &high ? BLOCKS : 0));
@@ -25,7 +59,7 @@ static uint8_t mark_of(const task_t *task, size_t index)
 static void drop(task_t *task, size_t index)
 {
     task->spoilt += !is_filled(task->blocks[index], mark_of(task, index), task->sizes[index]);
-    (index % 2 ? other_free : vPortFree)(task->blocks[index]);
+    WAY(index).release(task->blocks[index]);
 }
 
 static void replace_a_block(task_t *task)
@@ -33,7 +67,7 @@ static void replace_a_block(task_t *task)
     const size_t index = random_below(&task->random, BLOCKS);
     const size_t size = 1 + random_below(&task->random, 120);
     drop(task, index);
-    task->blocks[index] = (index % 2 ? other_malloc : pvPortMalloc)(size);
+    task->blocks[index] = WAY(index).allocate(size);
     task->sizes[index] = task->blocks[index] ? size : 0;
     task->spoilt += !task->blocks[index];
     filled(task->blocks[index], mark_of(task, index), task->sizes[index]);
@@ -59,7 +93,7 @@ static size_t live_blocks_of_the_port(void)
 static void run_both_tasks(void)
 {
     static uint64_t stack[256];
-    kernel_create_task(high_task, stack, sizeof stack);
+    TaskHandle_t task = kernel_create_task(high_task, stack, sizeof stack);
     kernel_yield();
     for (unsigned step = 0; switches < SWITCHES; step++) {
         replace_a_block(&low);
@@ -68,7 +102,7 @@ static void run_both_tasks(void)
         }
     }
     kernel_yield_after(0);
-    kernel_delete_task();
+    kernel_delete_task(task);
 }
 
 TEST(tasks_that_preempt_each_other_keep_the_heap_sound)

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from firmware import LIBC_PORT, Firmware, run, succeed
+from firmware import FREERTOS_PORT, LIBC_PORT, Firmware, run, succeed
 
 SPECS = {"newlib": [], "nano": ["--specs=nano.specs"], "picolibc": ["--specs=picolibc.specs"]}
 SMALL_LINK = ["-Wl,--gc-sections", "-Wl,--defsym=__kheap_size=64K"]
@@ -88,6 +88,26 @@ def test_a_picolibc_that_clears_freed_memory_needs_kheap_to_wipe(firmware, prefi
     succeed(firmware.try_compile(LIBC_PORT, *options, "-DKHEAP_WIPE=1"))
 
 
+WRAPS = "-Wl,--wrap=_malloc_r,--wrap=_calloc_r,--wrap=_realloc_r,--wrap=_free_r"
+
+
+@pytest.mark.parametrize("libc", ["newlib", "nano"])
+@pytest.mark.parametrize("flags", [[], ["-flto"], ["-mcpu=cortex-m0"]], ids="".join)
+def test_blocks_pass_the_wrappers_of_newlibs_calls(firmware, libc, flags):
+    own_port = compile_for(firmware, libc, LIBC_PORT, *flags)
+    link_and_run(firmware, *program(firmware, libc, "libc_wrapped.c"), own_port, WRAPS)
+
+
+@pytest.mark.parametrize("errno", ["(r)->_errno", "_tls_errno"])
+def test_it_is_clean_with_the_errno_of_newer_newlibs(firmware, errno):
+    """With _REENT_THREAD_LOCAL the macro ignores its argument."""
+    header = firmware.directory / "newer.h"
+    header.write_text(f"extern _Thread_local int _tls_errno;\n#define _REENT_ERRNO(r) ({errno})\n")
+    port = firmware.directory / "newer.o"
+    succeed(firmware.try_compile(LIBC_PORT, "-Wconversion", f"-include{header}", output=port))
+    assert ("_tls_errno" in succeed(run("arm-none-eabi-nm", "-u", port))) == ("tls" in errno)
+
+
 def test_cplusplus(firmware, libc):
     inputs = program(firmware, libc, "new_delete.cpp", "-O0")
     link_and_run(firmware, *inputs, port(firmware, libc), driver="g++")
@@ -132,6 +152,19 @@ def test_a_link_without_the_linker_symbols_fails(firmware, libc, lto):
     check_link_fails(result, "undefined reference to `__kheap_start'")
 
 
+@LTO
+def test_beside_the_freertos_port_malloc_needs_only_ucheap(firmware, libc, lto):
+    (firmware.directory / "config").mkdir(exist_ok=True)
+    (firmware.directory / "config/FreeRTOSConfig.h").write_text("")
+    flags = [f"-I{firmware.directory}/config", "-DconfigTOTAL_HEAP_SIZE=4096", lto]
+    text = "int main(void) { return !(kept = malloc(3000)) || (kept = malloc(3000)); }"
+    source = small_program(firmware, libc, lto, text)[0]
+    ports = [compile_for(firmware, libc, name, *flags) for name in (LIBC_PORT, FREERTOS_PORT)]
+    inputs = [source, *ports, firmware.compile("tests/ports/rtos/kernel.c"), *SPECS[libc], lto]
+    succeed(firmware.try_link(inputs, linker_symbols=False))
+    assert run(*firmware.launch, firmware.image).returncode == 0
+
+
 @pytest.mark.parametrize(
     "name, lto, message",
     [
@@ -148,9 +181,11 @@ def test_a_link_that_calls_sbrk_fails(firmware, libc, name, lto, message):
 
 @LTO
 def test_a_link_with_a_second_malloc_fails(firmware, libc, lto):
-    text = "void *malloc(size_t size) { return (char *)kept + size; }" + ALLOCATES
-    result = firmware.try_link(small_program(firmware, libc, lto, text))
-    check_link_fails(result, "multiple definition of `malloc'")
+    """newlib's allocator is _malloc_r, to which its malloc only forwards."""
+    name, thread = ("malloc", "") if libc == "picolibc" else ("_malloc_r", "struct _reent *r, ")
+    text = f"void *{name}({thread}size_t size) {{ return (char *)kept + size; }}" + ALLOCATES
+    inputs = [*small_program(firmware, libc, lto, text), "-Wno-unused-parameter"]
+    check_link_fails(firmware.try_link(inputs), f"multiple definition of `{name}'")
 
 
 def test_a_link_that_takes_libc_before_the_port_fails(firmware, libc):

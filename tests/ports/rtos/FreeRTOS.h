@@ -5,6 +5,17 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The version to stand in for, as major * 100 + minor. The main branch has KERNEL_MAIN_BRANCH too:
+ * it goes on calling itself 11.1, as do forks that lack its later changes. */
+#ifndef KERNEL_VERSION
+#define KERNEL_VERSION 1102
+#endif
+
+#if KERNEL_VERSION >= 1102 || defined(KERNEL_MAIN_BRANCH)
+#define KERNEL_LOCKS_TAKE_A_CORE
+#define traceENTER_xQueueCreateSetStatic(length)
+#endif
+
 /* ---- What the kernel gives its heap ---------------------------------------------------------- */
 
 #ifndef configSUPPORT_DYNAMIC_ALLOCATION
@@ -19,14 +30,26 @@
 #ifndef portBYTE_ALIGNMENT
 #define portBYTE_ALIGNMENT 8
 #endif
-#ifndef configNUMBER_OF_CORES
-#define configNUMBER_OF_CORES 1
+#ifndef configMINIMAL_STACK_SIZE
+#define configMINIMAL_STACK_SIZE ((unsigned short)512)
 #endif
 #ifndef portUSING_MPU_WRAPPERS
 #define portUSING_MPU_WRAPPERS 0
 #endif
 
+#if KERNEL_VERSION >= 1100 && !defined(configNUMBER_OF_CORES)
+#define configNUMBER_OF_CORES 1
+#endif
+#if configNUMBER_OF_CORES > 1 || configNUM_CORES > 1
+#define KERNEL_IS_SMP 1
+#else
+#define KERNEL_IS_SMP 0
+#endif
+
+#define INCLUDE_xTaskGetCurrentTaskHandle (KERNEL_VERSION >= 1005)
+#ifndef INCLUDE_xTaskGetSchedulerState
 #define INCLUDE_xTaskGetSchedulerState 1
+#endif
 #define PRIVILEGED_DATA
 
 #include "portmacro.h"
@@ -63,7 +86,7 @@ size_t xPortGetFreeHeapSize(void);
 size_t xPortGetMinimumEverFreeHeapSize(void);
 void xPortResetHeapMinimumEverFreeHeapSize(void);
 
-#ifndef KERNEL_BEFORE_10_3
+#if KERNEL_VERSION >= 1003
 typedef struct {
     size_t xAvailableHeapSpaceInBytes;
     size_t xSizeOfLargestFreeBlockInBytes;

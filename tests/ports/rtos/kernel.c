@@ -2,9 +2,10 @@
 
 #include <stdatomic.h>
 
-#define IS_SMP (configNUMBER_OF_CORES > 1)
-
 volatile kernel_t kernel = {.tasks = 2};
+
+struct tskTaskControlBlock kernel_main_task = {.next = &kernel_main_task};
+TaskHandle_t volatile pxCurrentTCB = &kernel_main_task;
 
 static void require(bool condition)
 {
@@ -13,8 +14,7 @@ static void require(bool condition)
     }
 }
 
-/* ---- The two locks of the SMP kernel, which a core may take again while it holds them ----------
- */
+/* ---- The two locks of the SMP kernel, which a core may take again while it holds them -------- */
 
 typedef struct {
     atomic_ulong owner; /* the core's number plus one */
@@ -24,7 +24,7 @@ typedef struct {
 static core_lock_t task_lock;
 static core_lock_t interrupt_lock;
 
-#if IS_SMP
+#if KERNEL_IS_SMP
 
 static void take(core_lock_t *lock)
 {
@@ -72,7 +72,7 @@ void taskENTER_CRITICAL(void)
     if (nesting[port_core()]++ == 0) {
         take(&task_lock);
         take(&interrupt_lock);
-        require(!port_exception());
+        kernel.broken_rules += port_exception() != 0;
     }
 }
 
@@ -85,7 +85,7 @@ void taskEXIT_CRITICAL(void)
     }
 }
 
-#if IS_SMP
+#if KERNEL_IS_SMP
 
 UBaseType_t taskENTER_CRITICAL_FROM_ISR(void)
 {
@@ -111,8 +111,8 @@ void taskEXIT_CRITICAL_FROM_ISR(UBaseType_t mask)
 
 void vTaskSuspendAll(void)
 {
-    const UBaseType_t mask = IS_SMP ? port_raise_mask() : port_mask();
-    require(!IS_SMP || !nesting[port_core()]);
+    const UBaseType_t mask = KERNEL_IS_SMP ? port_raise_mask() : port_mask();
+    require(!KERNEL_IS_SMP || !nesting[port_core()]);
     take(&task_lock);
     kernel.suspended++;
     kernel.suspensions++;
@@ -134,6 +134,9 @@ BaseType_t xTaskResumeAll(void)
 
 BaseType_t xTaskGetSchedulerState(void)
 {
+    if (kernel.is_before_start) {
+        return taskSCHEDULER_NOT_STARTED;
+    }
     return kernel.suspended ? taskSCHEDULER_SUSPENDED : taskSCHEDULER_RUNNING;
 }
 
@@ -142,19 +145,44 @@ UBaseType_t uxTaskGetNumberOfTasks(void)
     return kernel.tasks;
 }
 
+/* Each core has one task of its own. */
+TaskHandle_t xTaskGetCurrentTaskHandle(void)
+{
+    static struct tskTaskControlBlock second_cores_task;
+    return port_core() ? &second_cores_task : pxCurrentTCB;
+}
+
+/* What an unprivileged task of an MPU kernel calls. */
+
+TaskHandle_t MPU_xTaskGetCurrentTaskHandle(void)
+{
+    return xTaskGetCurrentTaskHandle();
+}
+
+BaseType_t MPU_xTaskGetSchedulerState(void)
+{
+    return xTaskGetSchedulerState();
+}
+
 /* ---- What the heap tells it ------------------------------------------------------------------ */
 
 void kernel_assertion_failed(void)
 {
     kernel.failed_assertions++;
+    if (kernel.on_assertion) {
+        kernel.on_assertion();
+    }
 }
 
 static void record(volatile trace_t *trace, void *pointer, size_t size)
 {
-    kernel.broken_rules += !kernel.suspended && !port_mask() && !port_exception();
+    kernel.broken_rules += kernel.tasks && !kernel.suspended && !port_mask() && !port_exception();
     trace->calls++;
     trace->pointer = pointer;
     trace->size = size;
+    if (kernel.on_trace) {
+        kernel.on_trace();
+    }
 }
 
 void kernel_trace_malloc(void *pointer, size_t size)

@@ -14,31 +14,46 @@ typedef struct {
 } trace_t;
 
 typedef struct {
-    unsigned tasks;     /* with none, the scheduler has not started */
+    unsigned tasks;
+    bool is_before_start;
     unsigned suspended; /* how deep */
     unsigned suspensions;
     unsigned failed_assertions;
     unsigned failure_hooks;
     trace_t allocation;
     trace_t free;
-    unsigned broken_rules; /* a trace that another task could interrupt, or a hook that none can */
+    /* A trace that another task could interrupt, a hook that none can, or a critical section in an
+     * interrupt. */
+    unsigned broken_rules;
+    void (*on_assertion)(void); /* what the application's macros do besides */
+    void (*on_trace)(void);
     void (*delayed_switch)(void); /* runs when the scheduler is resumed */
     unsigned delayed_switches;
 } kernel_t;
 
 extern volatile kernel_t kernel;
 
-/* ---- tasks.c, on a Cortex-M3 or above: main is one task, and there may be one more -------------
+struct tskTaskControlBlock {
+    void *stack_pointer;
+    TaskHandle_t next; /* the tasks form a ring */
+};
+
+extern struct tskTaskControlBlock kernel_main_task;
+extern TaskHandle_t volatile pxCurrentTCB;
+
+/* ---- tasks.c, on a Cortex-M3 or above: main is one task, and there may be more ----------------
  */
 
-/* The new task first runs at the next switch. Its function must not return. */
-void kernel_create_task(void (*function)(void), void *stack, size_t stack_size);
+/* The new task is the next to run after main. Its function must not return. */
+TaskHandle_t kernel_create_task(void (*function)(void), void *stack, size_t stack_size);
 
 /* From main. The task stops for good, wherever it is. */
-void kernel_delete_task(void);
+void kernel_delete_task(TaskHandle_t task);
 
-/* Switches to the other task, as soon as the mask and the scheduler allow. */
+/* These switch to the next task, or to a chosen one, as soon as the mask and the scheduler allow.
+ */
 void kernel_yield(void);
+void kernel_switch_to(TaskHandle_t task);
 
 /* Makes a timer call kernel_yield once, after so many ticks. With 0, it never does. */
 void kernel_yield_after(uint32_t ticks);

@@ -10,6 +10,12 @@ typedef unsigned long UBaseType_t;
 
 #define portKERNEL_MASK 8
 
+#ifdef KERNEL_IN_SUPERVISOR_MODE
+#define portDISABLE_INTERRUPTS() __asm volatile("csrc sstatus, 2")
+#else
+#define portDISABLE_INTERRUPTS() __asm volatile("csrc mstatus, 8")
+#endif
+
 /* By number, since the names of these instructions need Zicsr in -march. */
 static inline UBaseType_t port_mask(void)
 {
@@ -32,6 +38,10 @@ static inline UBaseType_t port_core(void)
     UBaseType_t hart;
     __asm__ volatile(".insn i 0x73, 2, %0, x0, -0xEC" : "=r"(hart));
     return hart;
+}
+
+static inline void port_clear_primask(void)
+{
 }
 
 /* The kernel's RISC-V port cannot tell. */
@@ -67,6 +77,14 @@ static inline UBaseType_t port_core(void)
     return 0;
 }
 
+/* The kernel's port for an early Cortex-M7 does this whenever it raises BASEPRI. */
+static inline void port_clear_primask(void)
+{
+#if __ARM_ARCH_ISA_THUMB >= 2
+    __asm__ volatile("cpsie i" : : : "memory");
+#endif
+}
+
 static inline UBaseType_t port_exception(void)
 {
     UBaseType_t number;
@@ -80,15 +98,21 @@ static inline UBaseType_t port_raise_mask(void)
 {
     const UBaseType_t mask = port_mask();
     port_set_mask(portKERNEL_MASK);
+    port_clear_primask();
     return mask;
 }
 
-#if configNUMBER_OF_CORES > 1
+#if KERNEL_IS_SMP
 #define portSET_INTERRUPT_MASK()       port_raise_mask()
 #define portCLEAR_INTERRUPT_MASK(mask) port_set_mask(mask)
 #define portGET_CORE_ID()              port_core()
-#define portGET_TASK_LOCK(core)        port_take_task_lock(core)
-#define portRELEASE_TASK_LOCK(core)    port_give_task_lock(core)
+#ifdef KERNEL_LOCKS_TAKE_A_CORE
+#define portGET_TASK_LOCK(core)     port_take_task_lock(core)
+#define portRELEASE_TASK_LOCK(core) port_give_task_lock(core)
+#else
+#define portGET_TASK_LOCK()     port_take_task_lock((BaseType_t)port_core())
+#define portRELEASE_TASK_LOCK() port_give_task_lock((BaseType_t)port_core())
+#endif
 
 void port_take_task_lock(BaseType_t core);
 void port_give_task_lock(BaseType_t core);

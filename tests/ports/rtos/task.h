@@ -4,12 +4,15 @@
 
 #include "FreeRTOS.h"
 
-#ifdef KERNEL_BEFORE_10_3
-#define tskKERNEL_VERSION_MAJOR 10
-#define tskKERNEL_VERSION_MINOR 2
-#else
-#define tskKERNEL_VERSION_MAJOR 11
-#define tskKERNEL_VERSION_MINOR 2
+#define tskKERNEL_VERSION_MAJOR (KERNEL_VERSION / 100)
+#define tskKERNEL_VERSION_MINOR (KERNEL_VERSION % 100)
+
+/* It is the address of a block from pvPortMalloc, which is freed when the task is deleted. */
+typedef struct tskTaskControlBlock *TaskHandle_t;
+
+/* Until the scheduler starts, this is the task that will run first. */
+#if INCLUDE_xTaskGetCurrentTaskHandle
+TaskHandle_t xTaskGetCurrentTaskHandle(void);
 #endif
 
 /* No other task runs between these two, which nest. The caller must not block meanwhile.
@@ -19,16 +22,20 @@ BaseType_t xTaskResumeAll(void);
 
 UBaseType_t uxTaskGetNumberOfTasks(void);
 
-#define taskSCHEDULER_SUSPENDED 0
-#define taskSCHEDULER_RUNNING   2
+#define taskSCHEDULER_SUSPENDED   0
+#define taskSCHEDULER_NOT_STARTED 1
+#define taskSCHEDULER_RUNNING     2
+#if INCLUDE_xTaskGetSchedulerState || configUSE_TIMERS
 BaseType_t xTaskGetSchedulerState(void);
+#endif
 
-/* Entering fails an assertion in an interrupt handler. The last exit unmasks interrupts, whatever
- * the mask was before. On one core, until the scheduler starts, it leaves them masked. */
+/* An interrupt handler must not enter, but on most processors no assertion says so. The last exit
+ * unmasks interrupts, whatever the mask was before. On one core, until the scheduler starts, it
+ * leaves them masked. */
 void taskENTER_CRITICAL(void);
 void taskEXIT_CRITICAL(void);
 
-#if configNUMBER_OF_CORES > 1
+#if KERNEL_IS_SMP
 UBaseType_t taskENTER_CRITICAL_FROM_ISR(void);
 void taskEXIT_CRITICAL_FROM_ISR(UBaseType_t mask);
 #endif

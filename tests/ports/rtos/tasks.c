@@ -25,22 +25,32 @@ typedef struct {
     uint32_t status;
 } frame_t;
 
-static frame_t *volatile other_task;
+static TaskHandle_t volatile chosen_task;
 static void (*volatile switch_hook)(void);
 static void (*volatile device_handler)(void);
 
-void kernel_create_task(void (*function)(void), void *stack, size_t stack_size)
+TaskHandle_t kernel_create_task(void (*function)(void), void *stack, size_t stack_size)
 {
     frame_t *frame = (frame_t *)(((uintptr_t)stack + stack_size) & ~7U) - 1;
     frame->exception_return = 0xFFFFFFF9; /* to thread mode, on the main stack */
     frame->pc = (uintptr_t)function & ~1U;
     frame->status = 1U << 24; /* Thumb */
-    other_task = frame;
+
+    TaskHandle_t task = pvPortMalloc(sizeof *task);
+    task->stack_pointer = frame;
+    task->next = kernel_main_task.next;
+    kernel_main_task.next = task;
+    return task;
 }
 
-void kernel_delete_task(void)
+void kernel_delete_task(TaskHandle_t task)
 {
-    other_task = NULL;
+    TaskHandle_t before = &kernel_main_task;
+    while (before->next != task) {
+        before = before->next;
+    }
+    before->next = task->next;
+    vPortFree(task);
 }
 
 static void pend(volatile uint32_t *pending, uint32_t bit)
@@ -55,6 +65,12 @@ void kernel_yield(void)
     pend(&SYSTEM_PEND, PEND_PENDSV);
 }
 
+void kernel_switch_to(TaskHandle_t task)
+{
+    chosen_task = task;
+    kernel_yield();
+}
+
 static frame_t *next_task(frame_t *running)
 {
     if (kernel.suspended) {
@@ -66,9 +82,10 @@ static frame_t *next_task(frame_t *running)
         switch_hook();
         switch_hook = NULL;
     }
-    frame_t *next = other_task ? other_task : running;
-    other_task = other_task ? running : NULL;
-    return next;
+    pxCurrentTCB->stack_pointer = running;
+    pxCurrentTCB = chosen_task ? chosen_task : pxCurrentTCB->next;
+    chosen_task = NULL;
+    return pxCurrentTCB->stack_pointer;
 }
 
 __attribute__((used)) frame_t *kernel_switch(frame_t *running)
