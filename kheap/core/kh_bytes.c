@@ -10,6 +10,7 @@ typedef uint64_t KH_MAY_ALIAS pair_t;
 KH_NOINLINE void kh_clear(void *memory, size_t length)
 {
     for (size_t words = length / sizeof(kh_word_t); words;) {
+        KH_LOOP_LIMIT(sizeof(kheap_fault_t) / sizeof(kh_word_t)); /* for the calls with a bound */
         ((kh_word_t *)memory)[--words] = 0;
         KH_KEEP_LOOP();
     }

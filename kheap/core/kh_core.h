@@ -31,11 +31,11 @@ KH_INLINE kh_region_t *kh_region_of(kh_core_t *core, const void *pointer)
 {
     kh_region_t *region = &core->first;
     while (KH_RARELY(!kh_region_holds(region, pointer))) {
-        KH_LOOP_LIMIT(KHEAP_MAX_REGIONS);
         region = region->next;
         if (!region) {
             break;
         }
+        KH_LOOP_LIMIT(KHEAP_MAX_REGIONS - 1);
     }
     return region;
 }
