@@ -161,8 +161,11 @@ def test_bad_input_gets_one_line_and_changes_nothing(answers):
 
 @contextmanager
 def started(build_dir, *goals, **streams):
-    """A make that runs in the background, in a process group that ends with the test."""
-    command = ["make", "-s", f"BUILD={build_dir}", *goals]
+    """A make that runs in the background, in a process group that ends with the test.
+
+    Where the tests are a shell's background job, make would inherit that SIGINT is ignored.
+    """
+    command = ["env", "--default-signal=INT", "make", "-s", f"BUILD={build_dir}", *goals]
     with subprocess.Popen(command, cwd=ROOT, start_new_session=True, **streams) as process:
         try:
             yield process
