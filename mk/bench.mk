@@ -157,6 +157,7 @@ bench.footprint = \
 # ---- The worst case -----------------------------------------------------------------------------
 
 STEPS := 200000
+config.worst-$(CONFIG) := $(call check_config,$(CONFIG)) -Os $(config.$(CONFIG)) $(CFLAGS)
 WORST = PYTHONPATH=bench $(PYTHON) -m worst --timeout $(TIMEOUT) --steps $(STEPS) \
     --sources $(LIBRARY_SOURCES)
 
@@ -172,14 +173,14 @@ WORST_BOARDS := $(foreach board,bench-M3 bench-M0 bench-rv32, \
     $(if $(filter $(or $(CPU),%),$(call cpu_of,$(board))),$(board)))
 
 worst_build = --build $(call cpu_of,$(1)) $(call prefix_of,$(1)) \
-    ' $(call cpu_flags_of,$(1)) -std=c11 $(COMMON_FLAGS) -ffreestanding -Ikheap $(config.$(CONFIG))'
+    ' $(call cpu_flags_of,$(1)) -std=c11 $(COMMON_FLAGS) -ffreestanding -Ikheap $(config.worst-$(CONFIG))'
 worst_image = '$(call qemu_command,$(if $(filter %rv32,$(2)),virt-rv32,mps2-an385))' \
     $(call image,$(1),$(2),$(3))
 
 bench.worst = \
     $(if $(WORST_BOARDS),,$(error make bench-worst takes CPU=cortex-m3, cortex-m0 or rv32imac)) \
     $(foreach board,$(WORST_BOARDS),$(call worst_build,$(board)) \
-        --drive $(call cpu_of,$(board)) $(call worst_image,worst,$(board),$(CONFIG))) \
+        --drive $(call cpu_of,$(board)) $(call worst_image,worst,$(board),worst-$(CONFIG))) \
     $(if $(CPU)$(filter-out default,$(CONFIG)),,$(foreach port,malloc pvPortMalloc, \
         --port $(port) $(call worst_image,worst-$(port),bench-M3,bench-linked)))
 

@@ -9,8 +9,10 @@ from itertools import groupby
 from command import run_command
 from pages import table
 
+from .cycles import HAS_SYSTEM_BUS
 from .instruction import BoundError
-from .library import CALLS, Bound, Build, Call, Library
+from .knowledge import CALLS, Call
+from .library import Bound, Build, Library
 
 Bounds = dict[tuple[Call, int], Bound]
 
@@ -24,9 +26,11 @@ def bounds_table(bounds: Bounds) -> str:
 
 def notes(library: Library, has_cycles: bool) -> Iterator[str]:
     yield ("No call can take more. Stack is in bytes. The time and the stack of your own hooks "
-           "and lock functions come on top.")
+           "and lock functions, and of kheap_current_task, come on top.")
     yield ("Cycles are computed, not measured: Arm's published timings at their worst, with no "
            "wait states." if has_cycles else "There are no published timings for this processor.")
+    if library.build.processor in HAS_SYSTEM_BUS:
+        yield "They hold only for code below 0x20000000: a fetch over the system bus takes longer."
     if library.locking is not library.program:
         yield "This build has no lock, so the time locked is that of one with KHEAP_LOCK_IRQ."
 

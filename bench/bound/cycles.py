@@ -55,6 +55,9 @@ def on_v7_m(each: Instruction, before: Instruction) -> int:
 TIMINGS: dict[str, Callable[[Instruction, Instruction], int]] = {
     "cortex-m0": on_v6_m, "cortex-m0plus": on_v6_m, "cortex-m3": on_v7_m, "cortex-m4": on_v7_m}
 
+# These fetch code from 0x20000000 and above over a slower bus, for which there are no timings.
+HAS_SYSTEM_BUS = "cortex-m3", "cortex-m4"
+
 
 def add_cycles(processor: str, instructions: Iterable[Instruction]) -> None:
     """Takes them in address order."""

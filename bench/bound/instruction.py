@@ -84,6 +84,7 @@ class Instruction:
     cycles: int = 0  # at worst; 0 if the processor has no published timings
     problem: str = ""  # why no path through it has a bound
     limit: int | None = None  # if it is the mark that KH_LOOP_LIMIT leaves
+    origins: list[Place] = field(default_factory=list)  # a mark's line, and the calls inlining it
 
     writes: frozenset[str] = frozenset()  # every register that it may change
     assigns: list[Assignment] = field(default_factory=list)  # those whose new value is understood

@@ -17,6 +17,9 @@ LOOP_MARK = '"kh_loop_limit_%c0_%=: nop"'
 MARK_SYMBOL = re.compile(r"([0-9a-f]+) .* kh_loop_limit_(\d+)_\d+")
 FUNCTION_SYMBOL = re.compile(r"([0-9a-f]+) .{6}F \S+\s+[0-9a-f]+ (?:\.hidden )?(\S+)")
 
+# With version 5, binutils 2.40 puts some lines of an included file in the file that includes it.
+DEBUG_FORMAT = "-gdwarf-4"
+
 INLINED_LINE = re.compile(r"(\S+)\(\):")
 PLACE_LINE = re.compile(r"(\S.*):(\d+)(?: \(discriminator \d+\))?")
 INSTRUCTION_LINE = re.compile(r" *([0-9a-f]+):\t([0-9a-f ]+)\t(\S+)\t?([^@;]*).*")
@@ -44,10 +47,26 @@ def instructions_in(listing: list[str], starts: dict[int, str]) -> Iterator[Inst
             place = Place(os.path.relpath(found[1]), int(found[2]))
 
 
-def read_image(path: Path, objdump: str, processor: str) -> Image:
+def output_of(*command: str | Path) -> list[str]:
+    return subprocess.check_output(command, text=True,
+                                   env=os.environ | {"LC_ALL": "C"}).splitlines()
+
+
+def add_origins(marks: list[Instruction], path: Path, addr2line: str) -> None:
+    """addr2line repeats each address, and then gives its places."""
+    if not marks:
+        return
+    lines = output_of(addr2line, "--addresses", "--inlines", f"--exe={path}",
+                      *(hex(mark.address) for mark in marks))
+    for mark, answer in zip(marks, re.split(r"(?m)^0x\w+$", "\n".join(lines))[1:], strict=True):
+        places = PLACE_LINE.findall(answer)
+        mark.origins = [Place(os.path.relpath(file), int(line)) for file, line in places]
+
+
+def read_image(path: Path, prefix: str, processor: str) -> Image:
+    """`prefix` is that of the binary utilities."""
     def dump(*options: str) -> list[str]:
-        return subprocess.check_output([objdump, *options, path], text=True,
-                                       env=os.environ | {"LC_ALL": "C"}).splitlines()
+        return output_of(f"{prefix}objdump", *options, path)
 
     symbols = dump("--syms")
     functions = {found[2]: int(found[1], 16) & ~1
@@ -61,6 +80,8 @@ def read_image(path: Path, objdump: str, processor: str) -> Image:
     add_cycles(processor, code.values())
     for found in filter(None, map(MARK_SYMBOL.fullmatch, symbols)):
         code[int(found[1], 16) & ~1].limit = int(found[2])
+    add_origins([each for each in code.values() if each.limit is not None], path,
+                f"{prefix}addr2line")
     for each in code.values():
         # A Cortex-M0 uses `bl` for a long jump within a function.
         if each.flow == Flow.CALL and each.target is not None and each.target not in starts:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from .instruction import Code, Flow, Instruction, Place
+from .source import is_only_in_limited_loops
 
 Addresses = frozenset[int]
 
@@ -76,7 +77,10 @@ class Loops:
         return {self.code[address].place for address in met if is_stop(address)}
 
     def refuse_unmarked_outer_loop(self, body: Addresses, marks: set[int]) -> None:
-        """If every mark is in a smaller loop that avoids the way in, they limit only that one."""
+        """If every mark is in a smaller loop that avoids the way in, they may limit only that
+        one. One loop with two ways back looks the same, so the source has the last word."""
+        if all(is_only_in_limited_loops(self.code[mark].origins) for mark in marks):
+            return
         ways_in = {address for address in body
                    if address == self.entry or not body.issuperset(self.before[address])}
         if marks <= set().union(*self.cycles_in(body - ways_in)):

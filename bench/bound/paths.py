@@ -40,6 +40,7 @@ class State(NamedTuple):
     known: Known = ()
     callers: tuple[Frame, ...] = ()
     masked: Mask = Mask.NONE
+    spent: frozenset[int] = frozenset()  # the instructions that may run only once, and have
 
     @property
     def position(self) -> tuple[object, ...]:
@@ -59,7 +60,9 @@ class Rules:
 
     is_excluded: Callable[[Instruction], bool]  # no path that counts goes through it
     calls_user: Callable[[Instruction], bool]  # it leads to the user's code, which is not counted
+    target_of: Callable[[Instruction], int | None]  # also of a call through a pointer, if known
     limit_of: Callable[[Instruction], int]  # of a loop's mark
+    is_once: Callable[[Instruction], bool]  # no path that counts goes through it twice
 
 
 Cost = Callable[[Way], int]
@@ -90,11 +93,13 @@ class Walker:
 
     def follow(self, end: End, state: State, rules: Rules) -> State | None:
         each = end.instruction
-        if each.flow == Flow.TRAP or rules.is_excluded(each):
+        if each.flow == Flow.TRAP or rules.is_excluded(each) or each.address in state.spent:
             return None
         if each.problem:
             raise each.error(each.problem)
         state = state._replace(known=end.known, stack=state.stack + end.pushed)
+        if rules.is_once(each):
+            state = state._replace(spent=state.spent | {each.address})
         if each.masks or each.unmasks:
             state = state._replace(masked=state.masked & ~each.unmasks | each.masks)
         if each.limit is not None:
@@ -107,11 +112,13 @@ class Walker:
             state = state._replace(known=self.kept_across(each, state.known))
             is_tail_call = each.flow == Flow.JUMP
             return self.leave(each, state) if is_tail_call else self.go(each, state, each.end)
-        if each.target is None:
+        if (target := rules.target_of(each)) is None:
             raise each.error("this jump cannot be followed")
         if each.flow == Flow.CALL:
-            return self.enter(each, state, each.target)
-        return self.go(each, state, each.target)
+            return self.enter(each, state, target)
+        if each.target is None:  # the loops from here were not found from the old entry
+            state = state._replace(entry=target)
+        return self.go(each, state, target)
 
     def go(self, each: Instruction, state: State, address: int) -> State:
         if address not in self.code:
@@ -140,7 +147,7 @@ class Walker:
         result = [(name, value._replace(family="")) for name, value in state.known
                   if name == self.convention.result]
         caller = State(address, entry, stack, passes, (*kept, *result), state.callers[:-1],
-                       state.masked)
+                       state.masked, state.spent)
         return self.go(each, caller, address)
 
     def count_pass(self, mark: Instruction, state: State, limit: int) -> State | None:

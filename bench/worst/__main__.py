@@ -11,22 +11,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bound.instruction import BoundError
-from bound.library import CALLS, Build, Library
+from bound.knowledge import CALLS
+from bound.library import Build, Library
 from bound.paths import in_instructions
 from command import UserError, in_parallel, progress, run_command
 from emulator import Emulator
 from pages import fill_in, table
 
 # What calls.c and ports.c can drive, in their order.
-KINDS = ("alloc", "failing alloc", "free", "retry", "refused free", "aligned alloc", "realloc",
-         "counted free")
+KINDS = ("alloc", "failing alloc", "free", "retry", "refused free", "aligned alloc", "realloc")
 
-# The kinds that each row covers. The rows are named as in bound/library.py, but for SHARED_BOUNDS.
-ROWS = {"alloc": ("alloc", "failing alloc"), "free": ("free",),
-        "free, on FreeRTOS's heap": ("counted free",), "alloc, with a hook": ("retry",),
+# The kinds that each row covers. The rows are named as in bound/knowledge.py.
+ROWS = {"alloc": ("alloc", "failing alloc"), "free": ("free",), "alloc, with a hook": ("retry",),
         "free, with misuse": ("free", "refused free"), "aligned alloc": ("aligned alloc",),
         "realloc": ("realloc",)}
-SHARED_BOUNDS = {"free, on FreeRTOS's heap": "free"}
 EVERYDAY = "alloc", "free"
 
 
@@ -46,7 +44,7 @@ class Heap(NamedTuple):
 
 # By the number of regions. A small heap can be nearly empty, one of medium size has room for many
 # slabs, and a large one has more bins.
-HEAPS = {1: (Heap(1, 8), Heap(1, 24), Heap(1, 2048, 8192)),
+HEAPS = {1: (Heap(1, 8), Heap(1, 24), Heap(1, 8192, 8192)),
          8: (Heap(8, 2), Heap(8, 128, 5500)),
          16: (Heap(16, 2), Heap(16, 128, 5500))}
 
@@ -91,7 +89,7 @@ def bounds_for(libraries: dict[str, Library], rows: list[Row]) -> dict[Row, int]
     """realloc has none, and with some options no call has."""
     bounds = {}
     for row in rows:
-        call = CALLS.get(SHARED_BOUNDS.get(row.call, row.call))
+        call = CALLS.get(row.call)
         if not call:
             continue
         try:

@@ -2,7 +2,6 @@
 #include "kheap.h"
 #include "../adapter.h"
 #include "../meter.h"
-#include "api/kh_port.h"
 #include "search.h"
 
 /* A realloc that moves its block copies at most this much here, so that the copy hides no path. */
@@ -25,12 +24,14 @@ static bool ask_for_retry(void *context, kheap_t *heap, size_t size)
     return true;
 }
 
-/* A hook's own instructions are the user's. */
+/* The instructions of a hook and of kheap_current_task are the user's. */
 static uint32_t without(meter_function_t hook, uint32_t instructions)
 {
     uint32_t own;
+    uint32_t asking;
     meter_call(hook, 0, 0, &own);
-    return instructions - own;
+    meter_call((meter_function_t)kheap_current_task, 0, 0, &asking);
+    return instructions - own - asking;
 }
 
 #define METER(function, a, b, instructions)                                                        \
@@ -71,6 +72,8 @@ static uint32_t free_of_a_block(scene_t *scene)
 
 static uint32_t free_that_is_refused(scene_t *scene)
 {
+    static const kheap_hooks_t hooks = {.on_error = count_error};
+    kheap_set_hooks(bench_heap, &hooks);
     uint32_t instructions;
     METER(kheap_free, ARENA + scene->request.offset, 0, &instructions);
     return errors == 1 ? without((meter_function_t)count_error, instructions) : 0;
@@ -94,24 +97,16 @@ static uint32_t realloc_of_any_outcome(scene_t *scene)
 }
 
 /* In the order of KINDS in __main__.py. */
-static const attempt_t kinds[] = {alloc_that_succeeds,    alloc_that_fails,
-                                  free_of_a_block,        alloc_with_retry,
-                                  free_that_is_refused,   aligned_alloc_of_any_outcome,
-                                  realloc_of_any_outcome, free_of_a_block};
-
-/* This kind has a heap like the FreeRTOS port's, on which kheap_free takes no fast path. */
-#define COUNTED_FREE 7
+static const attempt_t kinds[] = {alloc_that_succeeds,   alloc_that_fails,
+                                  free_of_a_block,       alloc_with_retry,
+                                  free_that_is_refused,  aligned_alloc_of_any_outcome,
+                                  realloc_of_any_outcome};
 
 int main(void)
 {
     const uint32_t bytes = ORDER->region_bytes;
     meter_start();
-    static const kheap_hooks_t hooks = {.on_error = count_error};
     bench_init(ARENA, bytes);
-    kheap_set_hooks(bench_heap, &hooks);
-    if (ORDER->kind == COUNTED_FREE) {
-        kh_count_slots(bench_heap);
-    }
     for (uint32_t region = 1; region < ORDER->regions; region++) {
         if (kheap_add_region(bench_heap, ARENA + region * bytes, bytes) != KHEAP_OK) {
             meter_fail("a region was refused");

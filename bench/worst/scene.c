@@ -94,13 +94,6 @@ static bool allocate(scene_t *scene, uint32_t size)
     return memory;
 }
 
-void scene_allocate_each_size(scene_t *scene, uint32_t largest)
-{
-    for (uint32_t size = 8; size <= largest && allocate(scene, size);) {
-        size += 8;
-    }
-}
-
 static void release(scene_t *scene, block_t *block)
 {
     bench_free(block->memory);
@@ -165,11 +158,45 @@ static void fill_with_pairs(change_t *change)
 }
 
 /* Shows a size to be in demand, and keeps none of it. */
+static void ask(uint32_t size, uint32_t times)
+{
+    for (; times; times--) {
+        bench_free(bench_malloc(size));
+    }
+}
+
+/* Small requests take the longest ways, and the smallest have the most bins and pools above them.
+ */
+static uint32_t some_small_size(change_t *change)
+{
+    return 1 + of_any_scale(change, 4 * SMALL) % SMALL;
+}
+
+static void change_to_small_size(change_t *change)
+{
+    change->scene->request.size = some_small_size(change);
+}
+
+/* Leaves an idle slab, if the heap can afford one. */
 static void ask_often(change_t *change)
 {
-    const uint32_t size = some_size(change);
-    for (uint32_t left = 1 + below(change, LARGEST_RUN); left; left--) {
-        bench_free(bench_malloc(size));
+    ask(some_small_size(change), LARGEST_RUN);
+}
+
+/* With the right count, the coming request is the one that earns a slab. */
+static void rehearse_request(change_t *change)
+{
+    ask(change->scene->request.size, 1 + below(change, LARGEST_RUN));
+}
+
+/* Puts a slab where the free memory ends, with one live slot, which becomes the target. */
+static void start_slab(change_t *change)
+{
+    scene_t *scene = change->scene;
+    const uint32_t size = 1 + below(change, SMALL);
+    ask(size, LARGEST_RUN);
+    if (allocate(scene, size)) {
+        scene->request.offset = (uint32_t)(scene->live[scene->count - 1].memory - ARENA);
     }
 }
 
@@ -213,13 +240,16 @@ static void isolate_one(change_t *change)
     }
 }
 
-/* Allocates a block of each small size, and frees most of them in a random order. One that is left
- * becomes the target. Where each size has a slab, this leaves slabs between holes. */
-static void thin_out_small_sizes(change_t *change)
+/* Starts several slabs side by side, and empties most of them in a random order. That leaves an
+ * idle slab and the target's between holes. */
+static void thin_out_slabs(change_t *change)
 {
     scene_t *scene = change->scene;
     const uint32_t first = scene->count;
-    scene_allocate_each_size(scene, 80);
+    for (uint32_t size = SMALL, least = below(change, SMALL); size > least; size -= 8) {
+        ask(size, LARGEST_RUN);
+        allocate(scene, size);
+    }
     const uint32_t kept = 1 + below(change, 5);
     for (uint32_t left = scene->count - first; left > kept; left--) {
         release(scene, &scene->live[first + below(change, left)]);
@@ -280,10 +310,27 @@ static void free_all(change_t *change)
     }
 }
 
-static void (*const changes[])(change_t *) = {
-    change_size, change_target, allocate_one, allocate_run, fill_up,     fill_with_pairs,
-    ask_often,   free_one,      free_one,     free_alike,   resize_one,  trim_one,
-    trim_one,    trim_all,      crumble,      free_all,     isolate_one, thin_out_small_sizes};
+static void (*const changes[])(change_t *) = {change_size,
+                                              change_target,
+                                              allocate_one,
+                                              allocate_run,
+                                              fill_up,
+                                              fill_with_pairs,
+                                              ask_often,
+                                              free_one,
+                                              free_one,
+                                              free_alike,
+                                              resize_one,
+                                              trim_one,
+                                              trim_one,
+                                              trim_all,
+                                              crumble,
+                                              free_all,
+                                              isolate_one,
+                                              thin_out_slabs,
+                                              change_to_small_size,
+                                              rehearse_request,
+                                              start_slab};
 
 #define CHANGES (sizeof changes / sizeof *changes)
 

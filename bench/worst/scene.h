@@ -11,6 +11,7 @@
 
 #define MOST_BLOCKS  1024U
 #define MOST_BALLAST 16U
+#define SMALL        96U /* the largest request that a pool serves */
 
 typedef struct {
     uint8_t *memory;
@@ -40,9 +41,6 @@ typedef struct {
 
 /* Varies the heap or the request a little. The same seed gives the same change. */
 void scene_vary(scene_t *scene, uint32_t seed);
-
-/* Allocates a block of each multiple of 8 bytes up to `largest`, while there is room. */
-void scene_allocate_each_size(scene_t *scene, uint32_t largest);
 
 /* The live block nearest to the request's offset, or NULL if none is live. */
 block_t *scene_target(scene_t *scene);

@@ -1,6 +1,5 @@
 /* Calls that differ in length took different paths. So the search keeps one scene for each length,
- * and varies those: mostly the longest, but also shorter ones, whose paths may lead further. It
- * knows nothing of the allocator's design, and so needs no change when that changes. */
+ * and varies those: mostly the longest, but also shorter ones, whose paths may lead further. */
 #include "search.h"
 
 #include "../adapter.h"
@@ -11,15 +10,9 @@
 /* A length shares its place with those that differ by a multiple of this. The highest stays. */
 #define PLACES 64U
 
-/* Small requests and large ones are served so differently that each has its own places. */
-#define SMALL 96U
-
-/* The rest of ARENA is the search's. */
-#define LARGEST_HEAP (2U << 20)
-
 typedef struct {
     scene_t scene;
-    uint32_t lengths[2][PLACES]; /* 0 if the place is empty */
+    uint32_t lengths[2][PLACES]; /* for small requests and for large; 0 if the place is empty */
     uint32_t longest[2];
     uint32_t random;
     size_t copy_bytes;
@@ -86,14 +79,11 @@ static bool lay_ballast(scene_t *scene)
 
 void search_and_report(attempt_t attempt)
 {
-    search_t *search = (search_t *)(ARENA + LARGEST_HEAP);
+    const uint32_t heap_bytes = ORDER->regions * ORDER->region_bytes;
+    search_t *search = (search_t *)(ARENA + heap_bytes); /* the rest of ARENA is the search's */
     *search = (search_t){.random = 1};
-    search->scene.heap_bytes = ORDER->regions * ORDER->region_bytes;
+    search->scene.heap_bytes = heap_bytes;
     search->scene.request = (request_t){.size = SMALL, .alignment = 64};
-    if (ORDER->ballast_bytes) {
-        /* Once the ballast has nearly filled the heap, a small size may no longer get a pool. */
-        scene_allocate_each_size(&search->scene, 72);
-    }
     if (!lay_ballast(&search->scene)) {
         meter_report("worst", "instructions", 0);
         return;

@@ -1,9 +1,10 @@
 """The bound is exact on programs whose paths can be counted by eye, and refuses what has none."""
 
 import pytest
-from bound.instruction import BoundError, Flow
+from bound.instruction import BoundError, Flow, Place
 from bound.listing import read_image
 from bound.paths import Paths, Rules, Walker, in_cycles, in_instructions
+from bound.source import is_only_in_limited_loops
 from conftest import run
 
 PROCESSORS = {
@@ -26,16 +27,17 @@ def assembly_of(program):
 
 @pytest.fixture
 def paths_of(tmp_path):
-    def analyse(program, processor="cortex-m3", excluded="", hooks=False):
+    def analyse(program, processor="cortex-m3", excluded="", hooks=False, once=""):
         prefix, *flags = PROCESSORS[processor]
         source, image = tmp_path / "f.s", tmp_path / "f.elf"
         syntax = ".syntax unified\n" if "-mthumb" in flags else ""
         source.write_text(syntax + "".join(assembly_of(f"fn f; {program}")))
         run([f"{prefix}gcc", *flags, "-g", "-nostdlib", "-ef", source, "-o", image], check=True)
-        read = read_image(image, f"{prefix}objdump", processor)
+        read = read_image(image, prefix, processor)
         rules = Rules(lambda each: each.target == read.functions.get(excluded, -1),
                       lambda each: hooks and each.flow != Flow.NEXT and each.target is None,
-                      lambda mark: mark.limit)
+                      lambda each: each.target, lambda mark: mark.limit,
+                      lambda each: each.target == read.functions.get(once, -1))
         return Paths(Walker(read), read.functions["f"], rules)
 
     return analyse
@@ -122,10 +124,42 @@ def test_what_has_no_bound_is_an_error_that_names_its_line(paths_of, program, me
         paths_of(program)
 
 
+NESTED_LOOPS = """void f(void)
+{
+    for (int i = 0; i < a &&
+                    i < b; i++) {
+        OUTER
+        if (i) {
+            do {
+                KH_LOOP_LIMIT(2);
+            } while (g());
+        }
+    }
+}
+"""
+
+
+@pytest.mark.parametrize("outer, is_limited", [("KH_LOOP_LIMIT(3);", True), ("h();", False)])
+def test_the_source_vouches_for_a_mark_only_if_each_loop_around_it_has_one(tmp_path, outer,
+                                                                           is_limited):
+    (tmp_path / "f.c").write_text(NESTED_LOOPS.replace("OUTER", outer))
+    (tmp_path / "g.c").write_text(NESTED_LOOPS.replace("OUTER", "KH_LOOP_LIMIT(3);"))
+    mark, call, inlined_mark = (Place(f"{tmp_path}/{name}.c", line)
+                                for name, line in (("f", 8), ("f", 6), ("g", 8)))
+    assert is_only_in_limited_loops([mark]) == is_limited
+    assert is_only_in_limited_loops([inlined_mark, call]) == is_limited
+
+
 def test_an_excluded_function_is_on_no_path_and_a_hook_costs_its_call(paths_of):
     program = "cbz r0, 1f; b g; 1: blx r3; bx r3; fn g; nop; nop; nop; bx lr"
     assert paths_of(program, hooks=True).length(in_instructions) == 6
     assert paths_of(program, hooks=True, excluded="g").length(in_instructions) == 3
+
+
+def test_a_call_that_is_made_only_once_counts_in_one_pass_of_its_loop(paths_of):
+    program = "1: ; limit 3; cbz r0, 2f; bl g; 2: ldr r0, [r1]; bne 1b; bx lr; fn g; nop; bx lr"
+    assert paths_of(program).length(in_instructions) == 3 * 6 + 1
+    assert paths_of(program, once="g").length(in_instructions) == 6 + 2 * 3 + 1
 
 
 def test_the_stack_is_that_of_the_deepest_path_and_a_tail_call_adds_no_frame(paths_of):
