@@ -1,6 +1,7 @@
 """What the analysis is told about kheap, because the machine code does not say it.
 
 All of it is by name, and a name that has gone from the library raises the bound or is an error.
+tests/bench/test_no_call_exceeds.py holds it against calls that run.
 """
 
 import re
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 from .instruction import Flow, Instruction, Mask
 from .listing import Image
+from .loops import Addresses
 from .paths import Rules
 
 
@@ -56,6 +58,21 @@ CALLS_RUNNER = re.compile(r"\brunner->(report|ask)\(")
 CALLS_TRACER = re.compile(r"\btracer->\w+\(")
 
 NEVER_NULL = re.compile(r"(\w+)\([^()]*\)\s+KH_NOT_NULL;")
+HARDENING = "kh_damage_in_hole"  # only a hardened alloc links it
+
+# What follows from the heap's contents, which the analysis does not know. Each call is named by its
+# caller and its callee. While kheap_alloc searches one region, the second never follows the first.
+NEVER_AFTER = (
+    # A pool that wanted a slab would have taken the idle one.
+    (("kh_search", "kh_refill_pool"), ("kh_replace_idle", "kh_release_block")),
+    # A small block that needs the idle slab's memory found no large hole beside it.
+    (("kh_replace_idle", "kh_release_block"), ("kh_search", "kh_split")),
+    # A block at the far end of a hole leaves nothing behind it.
+    (("kh_search", "kh_split"), ("kh_cut", "kh_put_hole")),
+)
+
+# on_out_of_memory runs only after the first attempt.
+ONLY_ONCE = HOOKS.ask, "enter_hook"
 
 
 def source_name(function: str) -> str:
@@ -71,14 +88,32 @@ def never_null_functions() -> set[str]:
 
 def callee(image: Image, each: Instruction) -> str:
     """The function that a call or a tail call enters, or nothing."""
-    if each.target not in image.code or each.target not in image.functions.values():
-        return ""
-    return source_name(image.code[each.target].function)
+    name = image.code[each.target].function if each.target in image.code else ""
+    return source_name(name) if name != each.function else ""
 
 
 def through_pointer(pattern: re.Pattern[str], each: Instruction) -> re.Match[str] | None:
     is_indirect = each.flow in (Flow.CALL, Flow.JUMP) and each.target is None
     return pattern.search(each.place.source) if is_indirect else None
+
+
+def sites(image: Image, caller: str, called: str) -> Addresses:
+    return frozenset(each.address for each in image.code.values()
+                     if source_name(each.function) == caller and callee(image, each) == called)
+
+
+def is_over_regions(mark: Instruction) -> bool:
+    return mark.limit is not None and "_REGIONS" in mark.place.source
+
+
+def bars_in_search(image: Image) -> tuple[dict[int, Addresses], dict[int, Addresses]]:
+    """NEVER_AFTER as the `bars` and `lifts` of Rules. Each region starts afresh."""
+    bars: dict[int, Addresses] = {}
+    for first, second in NEVER_AFTER:
+        for address in sites(image, *first):
+            bars[address] = bars.get(address, frozenset()) | sites(image, *second)
+    every = frozenset[int]().union(*bars.values())
+    return bars, {each.address: every for each in image.code.values() if is_over_regions(each)}
 
 
 def annotate(image: Image) -> None:
@@ -105,10 +140,10 @@ def rules_for(image: Image, call: Call, absent_regions: int) -> Rules:
         return addresses.get(getattr(call.runner, found[1])) if found else each.target
 
     def limit_of(mark: Instruction) -> int:
-        return (mark.limit or 0) - absent_regions * ("_REGIONS" in mark.place.source)
+        return (mark.limit or 0) - absent_regions * is_over_regions(mark)
 
-    def is_once(each: Instruction) -> bool:
-        """on_out_of_memory runs only after the first attempt."""
-        return source_name(each.function) == HOOKS.ask and callee(image, each) == "enter_hook"
-
-    return Rules(cache(is_excluded), cache(calls_user), cache(target_of), limit_of, cache(is_once))
+    bars, lifts = bars_in_search(image) if call.function == "kheap_alloc" else ({}, {})
+    if call.runner and HARDENING in addresses:  # a list that was given up hides its holes
+        bars = {}
+    bars |= {address: frozenset({address}) for address in sites(image, *ONLY_ONCE)}
+    return Rules(cache(is_excluded), cache(calls_user), cache(target_of), limit_of, bars, lifts)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .instruction import Flow, Instruction, Mask
 from .listing import Image
-from .loops import Loop, Loops
+from .loops import Addresses, Loop, Loops
 from .stretches import End, Stretches, Way, extended
 from .values import Known, in_outline
 
@@ -40,7 +40,7 @@ class State(NamedTuple):
     known: Known = ()
     callers: tuple[Frame, ...] = ()
     masked: Mask = Mask.NONE
-    spent: frozenset[int] = frozenset()  # the instructions that may run only once, and have
+    barred: Addresses = frozenset()  # instructions that cannot follow what has run
 
     @property
     def position(self) -> tuple[object, ...]:
@@ -62,7 +62,8 @@ class Rules:
     calls_user: Callable[[Instruction], bool]  # it leads to the user's code, which is not counted
     target_of: Callable[[Instruction], int | None]  # also of a call through a pointer, if known
     limit_of: Callable[[Instruction], int]  # of a loop's mark
-    is_once: Callable[[Instruction], bool]  # no path that counts goes through it twice
+    bars: dict[int, Addresses]  # by its address: the instructions that cannot follow it
+    lifts: dict[int, Addresses]  # and those that can again
 
 
 Cost = Callable[[Way], int]
@@ -93,13 +94,15 @@ class Walker:
 
     def follow(self, end: End, state: State, rules: Rules) -> State | None:
         each = end.instruction
-        if each.flow == Flow.TRAP or rules.is_excluded(each) or each.address in state.spent:
+        if each.flow == Flow.TRAP or rules.is_excluded(each) or each.address in state.barred:
             return None
         if each.problem:
             raise each.error(each.problem)
         state = state._replace(known=end.known, stack=state.stack + end.pushed)
-        if rules.is_once(each):
-            state = state._replace(spent=state.spent | {each.address})
+        if each.address in rules.bars:
+            state = state._replace(barred=state.barred | rules.bars[each.address])
+        if each.address in rules.lifts:
+            state = state._replace(barred=state.barred - rules.lifts[each.address])
         if each.masks or each.unmasks:
             state = state._replace(masked=state.masked & ~each.unmasks | each.masks)
         if each.limit is not None:
@@ -147,7 +150,7 @@ class Walker:
         result = [(name, value._replace(family="")) for name, value in state.known
                   if name == self.convention.result]
         caller = State(address, entry, stack, passes, (*kept, *result), state.callers[:-1],
-                       state.masked, state.spent)
+                       state.masked, state.barred)
         return self.go(each, caller, address)
 
     def count_pass(self, mark: Instruction, state: State, limit: int) -> State | None:

@@ -34,10 +34,11 @@ def paths_of(tmp_path):
         source.write_text(syntax + "".join(assembly_of(f"fn f; {program}")))
         run([f"{prefix}gcc", *flags, "-g", "-nostdlib", "-ef", source, "-o", image], check=True)
         read = read_image(image, prefix, processor)
+        barred = {each.address: frozenset({each.address}) for each in read.code.values()
+                  if each.target == read.functions.get(once, -1)}
         rules = Rules(lambda each: each.target == read.functions.get(excluded, -1),
                       lambda each: hooks and each.flow != Flow.NEXT and each.target is None,
-                      lambda each: each.target, lambda mark: mark.limit,
-                      lambda each: each.target == read.functions.get(once, -1))
+                      lambda each: each.target, lambda mark: mark.limit, barred, {})
         return Paths(Walker(read), read.functions["f"], rules)
 
     return analyse

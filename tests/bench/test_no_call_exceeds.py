@@ -4,12 +4,12 @@ import re
 import shlex
 import struct
 from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import pytest
 from bench import ADAPTER_INSTRUCTIONS, traces_in
-from bound.knowledge import CALLS
+from bound.knowledge import CALLS, NEVER_AFTER, sites
 from bound.library import Program
 from bound.listing import DEBUG_FORMAT, LOOP_MARK, read_image
 from bound.paths import RETURNED, State, in_instructions
@@ -18,6 +18,7 @@ from conftest import make_value
 from emulator import Emulator
 from footprint import Allocator
 from replay import replay
+from worst.__main__ import KINDS
 
 MOST_REGIONS = 16
 FLAGS = "-Os -DKHEAP_LOCK=KHEAP_LOCK_IRQ"
@@ -74,9 +75,9 @@ def test_no_driven_or_traced_call_exceeds_the_bound(make, build):
     assert 0 < traced.worst_free - ADAPTER_INSTRUCTIONS <= found["free", 1][1]
 
 
-def follow(program, moves, call, regions, addresses):
+def follow(program, moves, call, rules, addresses):
     """Takes the addresses of one call, which must be a path of its graph. Gives its length."""
-    rules, entry = program.rules(call, regions), program.functions[call.function]
+    entry = program.functions[call.function]
     states, length = {State(entry, entry)}, 0
     while any(state.address != RETURNED for state in states):
         each = program.code[entry if not length else next(addresses)]
@@ -94,35 +95,68 @@ def follow(program, moves, call, regions, addresses):
     return length
 
 
-@pytest.mark.parametrize("board, processor, prefix, level", [
-    ("mps2-an385", "cortex-m3", "arm-none-eabi-", "-Os"),
-    ("virt-rv32", "rv32imac", "riscv64-unknown-elf-", "-O2"),
-])
-def test_a_call_that_runs_takes_a_path_that_was_counted(make, tmp_path, board, processor, prefix,
-                                                        level):
-    """QEMU logs each instruction of a short search, in which every few calls are long ones."""
-    (tmp_path / "mark.h").write_text(f"#define KH_LOOP_MARK {LOOP_MARK}\n")
-    flags = f"{level} {DEBUG_FORMAT} -include {tmp_path}/mark.h"
-    built = make("program", "program.sources=$(worst.sources)", f"CHOSEN_BOARD={board}",
-                 "CONFIG=marked", f"config.marked={flags}", check=True)
-    *qemu, _, image = shlex.split(built.stdout)
-    program = Program(read_image(Path(image), prefix, processor), MOST_REGIONS)
+class Search:
+    """The search for long calls, with the loops' marks in its library, and QEMU's log of it."""
+
+    def __init__(self, make, folder, board, processor, prefix, level):
+        (folder / "mark.h").write_text(f"#define KH_LOOP_MARK {LOOP_MARK}\n")
+        built = make("program", "program.sources=$(worst.sources)", f"CHOSEN_BOARD={board}",
+                     f"config.marked={level} {DEBUG_FORMAT} -include {folder}/mark.h",
+                     "CONFIG=marked", check=True)
+        *self.qemu, _, self.image = shlex.split(built.stdout)
+        self.program = Program(read_image(Path(self.image), prefix, processor), MOST_REGIONS)
+        self.log = folder / "log"
+
+    def addresses(self, ranges, kind, regions, region_bytes, steps):
+        """Those of the instructions that ran, as far as they lie in the ranges."""
+        qemu = [*self.qemu, "-singlestep", "-d", "exec,nochain", "-D", str(self.log),
+                "-dfilter", ",".join(f"{first}..{last}" for first, last in ranges)]
+        order = struct.pack("<5I", KINDS.index(kind), regions, region_bytes, 0, steps)
+        Emulator(shlex.join(qemu), 100).run_on(self.image, order)
+        # QEMU logs an instruction twice if it has to stop before it, and says so.
+        text = re.sub(r"Trace .*\nStopped .*\n", "", self.log.read_text())
+        return [int(word, 16) for word in re.findall(r"(?m)^Trace .*\[\w+/(\w+)/", text)]
+
+
+@pytest.fixture(scope="module", params=[("mps2-an385", "cortex-m3", "arm-none-eabi-", "-Os"),
+                                        ("virt-rv32", "rv32imac", "riscv64-unknown-elf-", "-O2")],
+                ids=lambda build: build[1])
+def search(request, make, tmp_path_factory):
+    return Search(make, tmp_path_factory.mktemp("search"), *request.param)
+
+
+def distinct_calls(addresses, entries):
+    starts = [index for index, address in enumerate(addresses) if address in entries]
+    return {tuple(addresses[start:end]) for start, end in pairwise([*starts, None])}
+
+
+def test_a_call_that_runs_takes_a_path_that_was_counted(search):
+    program, regions = search.program, 3
     library = [each.address for each in program.code.values() if "kheap/" in each.place.file]
-    log, regions = tmp_path / "log", 3
-    qemu += ["-singlestep", "-d", "exec,nochain", "-D", str(log),
-             "-dfilter", f"{min(library)}..{max(library)}"]
-    Emulator(shlex.join(qemu), 100).run_on(image, struct.pack("<5I", 5, regions, 3072, 0, 20))
+    addresses = search.addresses([(min(library), max(library))], "aligned alloc", regions, 3072, 20)
 
     calls = {program.functions[CALLS[name].function]: CALLS[name]
              for name in ("alloc", "free", "aligned alloc")}
     longest = dict.fromkeys(calls.values(), 0)
     moves = cache(lambda each, known: list(program.walker.stretches.moves(each, known)))
-    # QEMU logs an instruction twice if it has to stop before it, and says so.
-    text = re.sub(r"Trace .*\nStopped .*\n", "", log.read_text())
-    addresses = [int(word, 16) for word in re.findall(r"^Trace .*\[\w+/(\w+)/", text, re.MULTILINE)]
-    starts = [index for index, address in enumerate(addresses) if address in calls]
-    for entry, *rest in {tuple(addresses[a:b]) for a, b in pairwise([*starts, None])}:
+    rules = {call: program.rules(call, regions) for call in calls.values()}
+    for entry, *rest in distinct_calls(addresses, calls):
         call = calls[entry]
-        longest[call] = max(longest[call], follow(program, moves, call, regions, iter(rest)))
+        longest[call] = max(longest[call], follow(program, moves, call, rules[call], iter(rest)))
     for call, length in longest.items():
         assert 80 < length <= program.paths(call, regions).length(in_instructions)
+
+
+def test_the_calls_that_are_said_to_exclude_each_other_do(search):
+    """A search that is far longer, since only those calls are logged."""
+    program = search.program
+    pairs = [[sites(program.image, *call) for call in pair] for pair in NEVER_AFTER]
+    entries = [program.functions[f"kheap_{name}"] for name in ("alloc", "free", "realloc")]
+    watched = set(entries).union(*chain(*pairs))
+    addresses = search.addresses(zip(watched, watched), "alloc", 1, 6144, 500)
+
+    allocs = [set(rest) for entry, *rest in distinct_calls(addresses, entries)
+              if entry == entries[0]]
+    for names, pair in zip(NEVER_AFTER, pairs):
+        met = {tuple(bool(call & alloc) for call in pair) for alloc in allocs}
+        assert met - {(False, False)} == {(True, False), (False, True)}, names
