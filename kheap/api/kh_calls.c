@@ -13,7 +13,7 @@ KH_COLD void *kh_alloc_again(kheap_t *heap, size_t size, kh_origin_t origin)
     kh_request_t request;
     kh_describe(&request, NULL, size, origin);
     void *pointer = KHEAP_BUDGETS ? kh_try_alloc(heap, &request, kh_search_again) : NULL;
-    while (!pointer && kh_should_retry(heap, &request)) {
+    while (!pointer && kh_may_retry(heap, &request, true)) {
         KH_LOOP_LIMIT(1);
         pointer = kh_try_alloc(heap, &request, kh_search_again);
     }
@@ -28,8 +28,13 @@ KH_NOINLINE void *kh_alloc_rarely(kheap_t *heap, size_t size, kh_origin_t origin
     return pointer ? pointer : kh_alloc_again(heap, size, origin);
 }
 
+/* With nothing to do after the core's call, a slot needs no stack frame. */
 KH_ENTRY void *kheap_alloc(kheap_t *heap, size_t size)
 {
+    if (KHEAP_LOCK == KHEAP_LOCK_NONE && !KHEAP_HARDEN && !KH_HAS_STEPS && !KHEAP_ASAN) {
+        void *slot = kh_take_free_slot(&heap->core, size);
+        return KH_LIKELY(slot) ? slot : kh_alloc_rarely(heap, size, KH_NEW_ORIGIN(0));
+    }
     return kh_alloc(heap, size, KH_NEW_ORIGIN(0));
 }
 

@@ -45,6 +45,9 @@ KH_INLINE void *kh_try_alloc(kheap_t *heap, kh_request_t *request, kh_search_fn 
 /* Goes on with a request whose first attempt found no room. */
 void *kh_alloc_again(kheap_t *heap, size_t size, kh_origin_t origin);
 
+/* All of an allocation, without the first lines inline. */
+void *kh_alloc_rarely(kheap_t *heap, size_t size, kh_origin_t origin);
+
 KH_INLINE void *kh_alloc_at_once(kheap_t *heap, size_t size, kh_origin_t origin)
 {
     kh_request_t request;
@@ -57,9 +60,6 @@ KH_INLINE void *kh_alloc(kheap_t *heap, size_t size, kh_origin_t origin)
     void *pointer = kh_alloc_at_once(heap, size, origin);
     return KH_LIKELY(pointer) ? pointer : kh_alloc_again(heap, size, origin);
 }
-
-/* The same for a caller that is rare, in less flash. */
-void *kh_alloc_rarely(kheap_t *heap, size_t size, kh_origin_t origin);
 
 void *kh_alloc_placed(kheap_t *heap, kh_request_t *request);
 void *kh_alloc_aligned(kheap_t *heap, size_t alignment, size_t size, kh_origin_t origin);

@@ -66,7 +66,7 @@ kheap_error_t kheap_last_fault(kheap_t *heap, kheap_fault_t *fault)
 /* ---- Requests that find no room -------------------------------------------------------------- */
 
 /* The shortage is noted before the hook runs, so that a dump from the hook explains it. */
-KH_COLD bool kh_should_retry(kheap_t *heap, kh_request_t *request)
+KH_INLINE bool should_retry(kheap_t *heap, kh_request_t *request)
 {
     if (!request->size) {
         return false;
@@ -92,6 +92,19 @@ KH_COLD bool kh_should_retry(kheap_t *heap, kh_request_t *request)
     kh_unlock(heap, lock);
     kh_announce(heap, request, KH_FAILED, NULL);
     return false;
+}
+
+KH_COLD bool kh_should_retry(kheap_t *heap, kh_request_t *request)
+{
+    return should_retry(heap, request);
+}
+
+KH_COLD bool kh_should_retry_plain(kheap_t *heap, void *pointer, size_t size, size_t tries)
+{
+    kh_request_t request;
+    kh_describe(&request, pointer, size, kh_origin(NULL, KH_DIRECT, 0));
+    request.tries = tries;
+    return should_retry(heap, &request);
 }
 
 #endif

@@ -15,6 +15,17 @@ void kh_raise(kheap_t *heap, const void *address, kheap_error_t kind, const void
  * failed, and has been counted. */
 bool kh_should_retry(kheap_t *heap, kh_request_t *request);
 
+/* The same for a request that has no alignment or region. Without steps that is all said by three
+ * numbers, so the request need not lie in memory while all goes well. */
+bool kh_should_retry_plain(kheap_t *heap, void *pointer, size_t size, size_t tries);
+
+KH_INLINE bool kh_may_retry(kheap_t *heap, kh_request_t *request, bool is_plain)
+{
+    return is_plain && !KH_HAS_STEPS
+               ? kh_should_retry_plain(heap, request->pointer, request->size, request->tries++)
+               : kh_should_retry(heap, request);
+}
+
 /* Unlocks after a call into the core, and raises any damage that hardening met there. */
 KH_INLINE void kh_leave(kheap_t *heap, kh_lock_t lock)
 {

@@ -50,8 +50,8 @@ KH_INLINE void trim(kheap_t *heap, void *room, const kh_request_t *request, cons
     kh_wipe_slid(room, old);
     const kh_lock_t lock = kh_lock(heap);
     if (!KHEAP_HARDEN || !KH_DISTRUSTS(&heap->core, room, kh_locate(&heap->core, room, &now))) {
-        kh_recut(&heap->core, room, old->place.region, kh_block_size_for(kh_padded_size(request)),
-                 0);
+        kh_recut(&heap->core, room, old->place.region,
+                 kh_size_to_resize_to(kh_padded_size(request)));
         kh_label(heap, room, request);
     }
     kh_leave(heap, lock);
@@ -60,14 +60,13 @@ KH_INLINE void trim(kheap_t *heap, void *room, const kh_request_t *request, cons
 /* ---- One attempt ----------------------------------------------------------------------------- */
 
 /* The idle slab may be all that keeps the block from growing, so it goes before the hook is asked.
- */
-KH_INLINE bool drop_idle_slab(kheap_t *heap, kh_region_t *region)
+ * Gives whether it has gone since that count of releases, as it may have in the search. */
+KH_INLINE bool drop_idle_slab(kh_core_t *core, kh_region_t *region, uint32_t releases)
 {
-    if (!KHEAP_POOLS || !region->idle) {
-        return false;
+    if (KHEAP_POOLS) {
+        kh_replace_idle(core, NULL, region);
     }
-    kh_replace_idle(&heap->core, NULL, region);
-    return true;
+    return KHEAP_POOLS && core->releases != releases;
 }
 
 typedef enum { ANSWERED, LACKS_ROOM, MADE_ROOM } outcome_t;
@@ -85,10 +84,11 @@ KH_INLINE outcome_t try_resize(kheap_t *heap, kh_request_t *request, void **answ
         kh_refuse(heap, request, &old, error);
         return ANSWERED;
     }
+    const uint32_t releases = heap->core.releases;
     const claim_t claim =
         kh_admits(heap, request, &old) ? claim_room(heap, request, &old, &room, search) : NO_ROOM;
     if (KH_RARELY(claim == NO_ROOM)) {
-        const bool made_room = drop_idle_slab(heap, old.place.region);
+        const bool made_room = drop_idle_slab(&heap->core, old.place.region, releases);
         kh_leave(heap, lock);
         return made_room ? MADE_ROOM : LACKS_ROOM;
     }
@@ -123,7 +123,7 @@ KH_INLINE void wipe_surplus(kheap_t *heap, const kh_request_t *request)
     }
 }
 
-KH_INLINE void *resize(kheap_t *heap, kh_request_t *request, kh_search_fn *search)
+KH_INLINE void *resize(kheap_t *heap, kh_request_t *request, bool is_plain)
 {
     void *answer;
     outcome_t outcome;
@@ -131,9 +131,10 @@ KH_INLINE void *resize(kheap_t *heap, kh_request_t *request, kh_search_fn *searc
         wipe_surplus(heap, request);
     }
     do {
-        outcome = try_resize(heap, request, &answer, search);
+        outcome =
+            try_resize(heap, request, &answer, is_plain ? kh_search_again : kh_search_as_placed);
     } while (KH_RARELY(outcome != ANSWERED) &&
-             (outcome == MADE_ROOM || kh_should_retry(heap, request)));
+             (outcome == MADE_ROOM || kh_may_retry(heap, request, is_plain)));
     return answer;
 }
 
@@ -143,7 +144,7 @@ KH_NOINLINE void *kh_resize(kheap_t *heap, void *pointer, size_t size, kh_origin
 {
     kh_request_t request;
     kh_describe(&request, pointer, size, origin);
-    return resize(heap, &request, kh_search_again);
+    return resize(heap, &request, true);
 }
 
 /* Without steps, the public calls do as well, and a program has those already. */
@@ -177,7 +178,7 @@ static void *realloc_placed(kheap_t *heap, kh_request_t *request)
     if (!request->pointer) {
         return kh_alloc_placed(heap, request);
     }
-    return request->size ? resize(heap, request, kh_search_as_placed)
+    return request->size ? resize(heap, request, false)
                          : kh_realloc(heap, request->pointer, 0, request->origin);
 }
 

@@ -77,7 +77,7 @@ KH_NOINLINE void *kh_search_placed(kh_core_t *core, size_t bytes, const kh_place
         const bool may_serve = placement->region ? region->granules : region->reach;
         kh_hole_t *hole = may_serve ? find_placed_hole(core, region, size, placement) : NULL;
         if (hole) {
-            return kh_cut(core, hole, region, (uint32_t)kh_gap_before(hole, placement), size);
+            return kh_cut_at(core, hole, region, (uint32_t)kh_gap_before(hole, placement), size);
         }
     }
     return NULL;

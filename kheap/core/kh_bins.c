@@ -2,20 +2,17 @@
 
 #ifdef KH_COMPILING_PARTS
 
-/* ---- Putting in and taking out --------------------------------------------------------------- */
-
 /* A hole goes first in its bin only if it lies lower than the one that is there. That costs one
  * comparison, and keeps long-lived blocks from creeping up the heap nearly as well as sorting. */
 KH_NOINLINE void kh_put_hole(kh_core_t *core, kh_hole_t *hole, kh_region_t *region, uint32_t size)
 {
-    KH_ASSERT(kh_is_hole(hole) && kh_bin_of(size) < kh_bin_count(region));
+    KH_ASSERT(kh_is_hole(hole) && kh_bin_of(size) < region->bin_count);
     kh_set_hole_size(hole, size);
     region->latest = hole;
     kh_link_t *link = region->bins;
     if (kh_is_large(size)) {
-        const uint32_t bin = kh_large_bin_of(size);
-        kh_mark_bin(link, bin);
-        link += KH_SMALL_BINS + bin;
+        kh_mark_bin(link, kh_large_bin_of(size));
+        link += kh_large_bin_of(size);
     } else {
         link += kh_small_bin_of(size);
     }
@@ -30,15 +27,21 @@ KH_NOINLINE void kh_put_hole(kh_core_t *core, kh_hole_t *hole, kh_region_t *regi
     kh_list_link(link, &hole->node, next);
 }
 
-/* Any other link lies below the large bins. */
-KH_NOINLINE void kh_unmark_bin_of(const kh_region_t *region, const kh_link_t *link)
+KH_NOINLINE kh_hole_t *kh_first_large_hole(kh_core_t *core, const kh_region_t *region, uint32_t bin,
+                                           uint32_t size)
 {
-    kh_link_t *const bins = region->bins;
-    const uintptr_t first = (uintptr_t)bins + KH_SMALL_BINS * sizeof *bins;
-    if ((uintptr_t)link >= first) {
-        const uint32_t bin = (uint32_t)(((uintptr_t)link - first) / sizeof *bins);
-        *kh_bitmap_word(bins, bin) &= ~kh_bit(bin);
+    for (; bin < region->bin_count; bin = (bin | 31) + 1) {
+        KH_LOOP_LIMIT(KH_BITMAP_WORDS);
+        const uint32_t marks = *kh_bitmap_word(region->bins, bin) >> bin % 32;
+        if (marks) {
+            bin += kh_lowest_bit(marks);
+            const kheap_error_t damage = kh_unless(bin < region->bin_count, KHEAP_BAD_LINK);
+            return KH_DISTRUSTS(core, (const void *)region->bins, damage)
+                       ? NULL
+                       : kh_offer(core, region, &region->bins[bin], size);
+        }
     }
+    return NULL;
 }
 
 /* ---- Hardening ------------------------------------------------------------------------------- */
@@ -62,37 +65,10 @@ KH_NOINLINE kh_hole_t *kh_offer_warily(kh_core_t *core, const kh_region_t *regio
         return hole;
     }
     kh_list_end(link);
-    kh_unmark_bin_of(region, link);
+    if (region->bin_count > KH_SMALL_BINS) {
+        kh_unmark_bin_of(region->bins, link);
+    }
     return NULL;
-}
-
-/* ---- Finding --------------------------------------------------------------------------------- */
-
-KH_NOINLINE kh_hole_t *kh_find_large_hole(kh_core_t *core, const kh_region_t *region, uint32_t size)
-{
-    kh_link_t *const bins = region->bins;
-    uint32_t bin = kh_large_bin_of(size);
-    if (bin >= region->large_bins) {
-        return NULL;
-    }
-    kh_hole_t *hole = kh_fit_in_bin(core, region, &bins[KH_SMALL_BINS + bin], size);
-    if (hole) {
-        return hole;
-    }
-    uint32_t above = *kh_bitmap_word(bins, bin) & ~1U << bin % 32;
-    for (bin -= bin % 32; !above; above = *kh_bitmap_word(bins, bin)) {
-        KH_LOOP_LIMIT(KH_BITMAP_WORDS);
-        bin += 32;
-        if (bin >= region->large_bins) {
-            return NULL;
-        }
-    }
-    bin += kh_lowest_bit(above);
-    if (KH_DISTRUSTS(core, (const void *)bins,
-                     kh_unless(bin < region->large_bins, KHEAP_BAD_LINK))) {
-        return NULL;
-    }
-    return kh_offer(core, region, &bins[KH_SMALL_BINS + bin], size);
 }
 
 #endif

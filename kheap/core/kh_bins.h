@@ -19,7 +19,8 @@
 #define KH_OCTAVE_LOG2  3U
 #define KH_BITMAP_WORDS 5U /* at most */
 
-_Static_assert(KHEAP_MAX_REGION >> KH_LARGE_LOG2 >> (32 * KH_BITMAP_WORDS >> KH_OCTAVE_LOG2) <= 1,
+_Static_assert(KHEAP_MAX_REGION >> KH_LARGE_LOG2 >>
+                   ((32 * KH_BITMAP_WORDS - KH_SMALL_BINS) >> KH_OCTAVE_LOG2) <= 1,
                "the largest region's bins must fit");
 
 /* ---- From a size to its bin ------------------------------------------------------------------ */
@@ -42,49 +43,44 @@ KH_INLINE uint32_t kh_small_bin_of(uint32_t size)
     return small_bins[size / 16];
 }
 
-/* Counting from the first large bin. The top four bits of a size are 8 to 15, and go on counting
- * from one octave to the next. */
+/* The top four bits of a size are 8 to 15, and go on counting from one octave to the next. */
 KH_INLINE uint32_t kh_large_bin_of(uint32_t size)
 {
     const uint32_t first = (KH_LARGE_LOG2 - KH_OCTAVE_LOG2 + 1) << KH_OCTAVE_LOG2;
     const uint32_t shift = kh_highest_bit(size) - KH_OCTAVE_LOG2;
-    return (shift << KH_OCTAVE_LOG2) + (size >> shift) - first;
+    return (shift << KH_OCTAVE_LOG2) + (size >> shift) - first + KH_SMALL_BINS;
 }
 
 KH_INLINE uint32_t kh_bin_of(uint32_t size)
 {
-    return kh_is_large(size) ? KH_SMALL_BINS + kh_large_bin_of(size) : kh_small_bin_of(size);
+    return kh_is_large(size) ? kh_large_bin_of(size) : kh_small_bin_of(size);
 }
 
-/* The bitmap runs backward from the bins, so that it needs no pointer of its own. */
-KH_INLINE kh_word_t *kh_bitmap_word(kh_link_t *bins, uint32_t large_bin)
+/* ---- The bitmap ------------------------------------------------------------------------------ */
+
+/* It runs backward from the bins, so that it needs no pointer of its own. */
+KH_INLINE kh_word_t *kh_bitmap_word(kh_link_t *bins, uint32_t bin)
 {
-    return (kh_word_t *)(void *)bins + ~(ptrdiff_t)(large_bin / 32);
+    return (kh_word_t *)(void *)bins + ~(ptrdiff_t)(bin / 32);
 }
 
-KH_INLINE uint32_t kh_bitmap_size(uint32_t large_bins)
+KH_INLINE uint32_t kh_bitmap_size(uint32_t bin_count)
 {
-    return (large_bins + 31) / 32 * (uint32_t)sizeof(kh_word_t);
+    return bin_count > KH_SMALL_BINS ? (bin_count + 31) / 32 * (uint32_t)sizeof(kh_word_t) : 0;
 }
 
-KH_INLINE void kh_mark_bin(kh_link_t *bins, uint32_t large_bin)
+KH_INLINE void kh_mark_bin(kh_link_t *bins, uint32_t bin)
 {
-    *kh_bitmap_word(bins, large_bin) |= kh_bit(large_bin);
+    *kh_bitmap_word(bins, bin) |= kh_bit(bin);
 }
 
-/* ---- Putting in and taking out --------------------------------------------------------------- */
-
-/* Puts a hole, which has its tag already, in its bin. It becomes the region's latest. */
-void kh_put_hole(kh_core_t *core, kh_hole_t *hole, kh_region_t *region, uint32_t size);
-
-/* If this link is the head of a large bin, that bin has become empty. */
-void kh_unmark_bin_of(const kh_region_t *region, const kh_link_t *link);
-
-KH_INLINE void kh_take_hole(const kh_region_t *region, const kh_hole_t *hole, uint32_t size)
+/* A list of large holes now ends at this link. If that is a bin's head, the bin is empty. Any other
+ * link lies below the bins. */
+KH_INLINE void kh_unmark_bin_of(kh_link_t *bins, const kh_link_t *link)
 {
-    const kh_link_t *back = kh_back(&hole->node);
-    if (kh_list_remove(&hole->node) && kh_is_large(size)) {
-        kh_unmark_bin_of(region, back);
+    if ((uintptr_t)link >= (uintptr_t)bins) {
+        const uint32_t bin = (uint32_t)(((uintptr_t)link - (uintptr_t)bins) / sizeof *bins);
+        *kh_bitmap_word(bins, bin) &= ~kh_bit(bin);
     }
 }
 
@@ -107,6 +103,20 @@ KH_INLINE kh_hole_t *kh_offer(kh_core_t *core, const kh_region_t *region, kh_lin
     return KHEAP_HARDEN ? kh_offer_warily(core, region, link, size) : kh_follow(link);
 }
 
+/* ---- Putting in and taking out --------------------------------------------------------------- */
+
+/* Puts a hole, which has its tag already, in its bin. It becomes the region's latest. */
+void kh_put_hole(kh_core_t *core, kh_hole_t *hole, kh_region_t *region, uint32_t size);
+
+KH_INLINE void kh_take_hole(const kh_region_t *region, const kh_hole_t *hole)
+{
+    const bool is_large = kh_is_large(kh_hole_size(hole));
+    const kh_link_t *back = kh_back(&hole->node);
+    if (kh_list_remove(&hole->node) && is_large) {
+        kh_unmark_bin_of(region->bins, back);
+    }
+}
+
 /* ---- Finding --------------------------------------------------------------------------------- */
 
 /* A size's own bin is the only one whose holes may be too small. Two of them are tried. */
@@ -124,27 +134,31 @@ KH_INLINE kh_hole_t *kh_fit_in_bin(kh_core_t *core, const kh_region_t *region, k
     return hole ? kh_offer(core, region, link, size) : NULL;
 }
 
-kh_hole_t *kh_find_large_hole(kh_core_t *core, const kh_region_t *region, uint32_t size);
+/* These give the first hole of the lowest bin from `bin` up that has one, or NULL. All those bins
+ * are for holes of at least `size`. The first function is for large bins only. */
+kh_hole_t *kh_first_large_hole(kh_core_t *core, const kh_region_t *region, uint32_t bin,
+                               uint32_t size);
+
+KH_INLINE kh_hole_t *kh_first_hole(kh_core_t *core, const kh_region_t *region, uint32_t bin,
+                                   uint32_t size)
+{
+    kh_link_t *const bins = region->bins;
+    for (const uint32_t end = region->small_bins; bin < end; bin++) {
+        KH_LOOP_LIMIT(KH_SMALL_BINS - 1);
+        if (kh_follow(&bins[bin])) {
+            return kh_offer(core, region, &bins[bin], size);
+        }
+    }
+    return kh_first_large_hole(core, region, bin, size);
+}
 
 /* A hole of at least `size`, from the lowest bin that has one at hand, or NULL. `size` is at most
  * the region's capacity. */
 KH_INLINE kh_hole_t *kh_find_hole(kh_core_t *core, const kh_region_t *region, uint32_t size)
 {
-    if (!kh_is_large(size)) {
-        kh_link_t *link = &region->bins[kh_small_bin_of(size)];
-        kh_hole_t *hole = kh_fit_in_bin(core, region, link, size);
-        if (hole) {
-            return hole;
-        }
-        for (const kh_link_t *end = &region->bins[region->small_bins]; ++link != end;) {
-            KH_LOOP_LIMIT(KH_SMALL_BINS - 1);
-            if (kh_follow(link)) {
-                return kh_offer(core, region, link, size);
-            }
-        }
-        size = KH_LARGE;
-    }
-    return kh_find_large_hole(core, region, size);
+    const uint32_t bin = kh_bin_of(size);
+    kh_hole_t *hole = kh_fit_in_bin(core, region, &region->bins[bin], size);
+    return hole ? hole : kh_first_hole(core, region, bin + 1, size);
 }
 
 #endif

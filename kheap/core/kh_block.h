@@ -154,6 +154,14 @@ KH_ACCESSOR void kh_set_hole_size(kh_hole_t *hole, uint32_t size)
     ((kh_word_t *)kh_after(hole, size))[-2] = size;
 }
 
+/* A hole that is in no bin is a list of its own, so that it can be taken like any other. */
+KH_ACCESSOR void kh_make_loose(kh_hole_t *hole, uint32_t size)
+{
+    hole->size = size;
+    hole->node.next = NULL;
+    hole->node.back = &hole->node.next;
+}
+
 /* The sizes of a used block's neighbours, or 0 where they are no holes. */
 KH_INLINE uint32_t kh_hole_before(const void *block)
 {

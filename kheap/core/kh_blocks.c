@@ -2,46 +2,43 @@
 
 #ifdef KH_COMPILING_PARTS
 
-/* These two steps are inline where most blocks are cut and merged. The rest shares these copies. */
-
-static KH_NOINLINE void take_hole(const kh_region_t *region, const kh_hole_t *hole)
-{
-    kh_take_hole(region, hole, kh_hole_size(hole));
-}
-
-static KH_NOINLINE void *use_front(kh_core_t *core, void *block, kh_region_t *region,
-                                   uint32_t whole, uint32_t shape)
-{
-    kh_use_front(core, region, block, whole, shape & ~KH_AFTER_HOLE, shape & KH_AFTER_HOLE);
-    return block;
-}
-
 /* ---- Cutting --------------------------------------------------------------------------------- */
 
-KH_NOINLINE void *kh_cut(kh_core_t *core, kh_hole_t *hole, kh_region_t *region, uint32_t gap,
-                         uint32_t size)
+KH_NOINLINE void *kh_cut(kh_core_t *core, kh_hole_t *hole, kh_region_t *region, uint32_t shape)
 {
-    const uint32_t whole = kh_hole_size(hole) - gap;
-    take_hole(region, hole);
-    if (gap) {
-        kh_put_hole(core, hole, region, gap);
-        size += KH_AFTER_HOLE;
+    const uint32_t size = shape & ~KH_FLAGS;
+    const uint32_t rest = kh_hole_size(hole) - size;
+    KH_ASSERT(kh_hole_size(hole) >= size);
+    kh_take_hole(region, hole);
+    if (rest < KH_MIN_BLOCK) {
+        kh_mark_used(hole, core->key, shape + rest);
+        kh_charge(core, size + rest);
+        kh_clear_flag(kh_after(hole, size + rest), KH_AFTER_HOLE);
+        region->latest = NULL;
+        return hole;
     }
-    return use_front(core, kh_after(hole, gap), region, whole, size);
+    kh_mark_used(hole, core->key, shape);
+    kh_charge(core, size);
+    kh_set_tag(kh_after(hole, size), KH_HOLE_TAG);
+    kh_put_hole(core, kh_after(hole, size), region, rest);
+    return hole;
+}
+
+KH_NOINLINE kh_hole_t *kh_split(kh_core_t *core, kh_hole_t *hole, kh_region_t *region, uint32_t gap)
+{
+    kh_hole_t *rest = kh_after(hole, gap);
+    kh_make_loose(rest, kh_hole_size(hole) - gap);
+    kh_take_hole(region, hole);
+    kh_put_hole(core, hole, region, gap);
+    return rest;
 }
 
 /* ---- Merging --------------------------------------------------------------------------------- */
 
-KH_INLINE void refund(kh_core_t *core, kh_region_t *region, uint32_t size)
+/* A walk's cursor must stay at the start of a block, also when that block is merged away. */
+KH_INLINE void note_merge(kh_core_t *core, void *merged, uint32_t size)
 {
     core->releases++;
-    core->free += size;
-    kh_reopen(region);
-}
-
-/* A walk's cursor must stay at the start of a block, also when that block is merged away. */
-KH_INLINE void keep_cursor(kh_core_t *core, void *merged, uint32_t size)
-{
     if (KH_RARELY(core->cursor) && kh_distance(merged, core->cursor) < size) {
         core->cursor = merged;
     }
@@ -51,12 +48,12 @@ KH_NOINLINE void kh_release_block(kh_core_t *core, void *block, kh_region_t *reg
 {
     KH_ASSERT(size == kh_used_size(block, core->key));
     KH_POISON(block, size);
-    refund(core, region, size);
+    core->free += size;
+    kh_reopen(region);
     kh_hole_t *next = kh_after(block, size);
     if (kh_is_hole(next)) {
-        const uint32_t after = kh_hole_size(next);
-        size += after;
-        kh_take_hole(region, next, after);
+        size += kh_hole_size(next);
+        kh_take_hole(region, next);
     } else {
         kh_set_flag(next, KH_AFTER_HOLE);
     }
@@ -66,40 +63,39 @@ KH_NOINLINE void kh_release_block(kh_core_t *core, void *block, kh_region_t *reg
         const uint32_t before = kh_footer_before(block);
         block = kh_before(block, before);
         size += before;
-        kh_take_hole(region, block, before);
+        kh_take_hole(region, block);
     }
-    keep_cursor(core, block, size);
+    note_merge(core, block, size);
     kh_put_hole(core, block, region, size);
 }
 
 /* ---- Resizing -------------------------------------------------------------------------------- */
 
-KH_NOINLINE void *kh_recut(kh_core_t *core, void *block, kh_region_t *region, uint32_t size,
-                           uint32_t before)
+KH_NOINLINE void kh_join(kh_core_t *core, void *first, void *second)
+{
+    const uint32_t shape = kh_shape(first, core->key) + kh_shape(second, core->key);
+    KH_ASSERT(kh_shape(second, core->key) == kh_used_size(second, core->key));
+    kh_mark_used(first, core->key, shape);
+    kh_set_tag(second, KH_HOLE_TAG);
+    note_merge(core, first, shape & ~KH_FLAGS);
+}
+
+KH_NOINLINE bool kh_recut(kh_core_t *core, void *block, kh_region_t *region, uint32_t size)
 {
     const uint32_t shape = kh_shape(block, core->key);
     const uint32_t own = shape & ~KH_AFTER_HOLE;
-    kh_hole_t *next = kh_after(block, own);
-    const uint32_t after = kh_hole_at(next);
-    const uint32_t whole = before + own + after;
-    if (whole < size) {
-        return NULL;
+    if (size > own) {
+        kh_hole_t *next = kh_after(block, own);
+        if (kh_hole_at(next) < size - own) {
+            return false;
+        }
+        kh_join(core, block, kh_cut(core, next, region, size - own));
+    } else if (own - size >= KH_MIN_BLOCK) {
+        kh_mark_used(block, core->key, shape - (own - size));
+        kh_mark_used(kh_after(block, size), core->key, own - size);
+        kh_release_block(core, kh_after(block, size), region, own - size);
     }
-    refund(core, region, own);
-    if (after) {
-        take_hole(region, next);
-    } else {
-        kh_set_flag(next, KH_AFTER_HOLE);
-    }
-    if (before) {
-        kh_set_tag(block, KH_HOLE_TAG);
-        block = kh_before(block, before);
-        take_hole(region, block);
-    } else {
-        size += shape & KH_AFTER_HOLE;
-    }
-    keep_cursor(core, block, whole);
-    return use_front(core, block, region, whole, size);
+    return true;
 }
 
 #endif

@@ -59,6 +59,7 @@
 #define KH_INLINE static inline
 #endif
 #define KH_NOINLINE KH_ATTRIBUTE(noinline)
+#define KH_NOT_NULL KH_ATTRIBUTE(returns_nonnull)
 #define KH_COLD     KH_ATTRIBUTE(cold, noinline)
 
 /* Without -fdata-sections all constants share one section, and a table of functions in it would

@@ -12,8 +12,8 @@ KH_INLINE void adopt(kh_region_t *region, const kh_layout_t *layout)
 {
     region->directory = (uint8_t *)layout->end;
     region->bins = layout->bins;
-    region->small_bins = (uint8_t)layout->small_bins;
-    region->large_bins = (uint8_t)layout->large_bins;
+    region->bin_count = (uint8_t)layout->bin_count;
+    region->small_bins = (uint8_t)kh_min(layout->bin_count, KH_SMALL_BINS);
 }
 
 KH_COLD void kh_format_region(kh_region_t *region)
@@ -61,9 +61,9 @@ static void move_table(volatile void *to, size_t size, const volatile void *from
 static void reconnect_bins(kh_core_t *core, const kh_region_t *region, const kh_link_t *old_bins)
 {
     kh_link_t *const bins = region->bins;
-    const uint32_t bitmap_size = kh_bitmap_size(region->large_bins);
+    const uint32_t bitmap_size = kh_bitmap_size(region->bin_count);
     kh_clear(kh_before((const void *)bins, bitmap_size), bitmap_size);
-    for (uint32_t bin = 0; bin < kh_bin_count(region); bin++) {
+    for (uint32_t bin = 0; bin < region->bin_count; bin++) {
         const kh_node_t *first = bins[bin];
         if (!first) {
             continue;
@@ -77,7 +77,7 @@ static void reconnect_bins(kh_core_t *core, const kh_region_t *region, const kh_
         }
         kh_list_rehead(&bins[bin]);
         if (bin >= KH_SMALL_BINS) {
-            kh_mark_bin(bins, bin - KH_SMALL_BINS);
+            kh_mark_bin(bins, bin);
         }
     }
 }
@@ -98,8 +98,8 @@ static void move_tables(kh_core_t *core, kh_region_t *region, const kh_layout_t 
          kh_directory_size(old_capacity)},
         {layout->end + kh_directory_size(capacity), kh_marks_size(capacity), kh_marks(region),
          kh_marks_size(old_capacity)},
-        {layout->bins, (layout->small_bins + layout->large_bins) * sizeof *old_bins, old_bins,
-         kh_bin_count(region) * sizeof *old_bins},
+        {layout->bins, layout->bin_count * sizeof *old_bins, old_bins,
+         region->bin_count * sizeof *old_bins},
     };
     for (size_t done = 0; done < 3; done++) {
         const size_t i = capacity > old_capacity ? 2 - done : done;
@@ -133,7 +133,7 @@ static kheap_error_t take_tail(kh_core_t *core, kh_region_t *region, const char 
     }
     const uint32_t size = (uint32_t)kh_distance(*tail, kh_region_end(region));
     if (size) {
-        kh_take_hole(region, (const kh_hole_t *)(void *)*tail, size);
+        kh_take_hole(region, (const kh_hole_t *)(void *)*tail);
     }
     if (kh_distance(*tail, core->cursor) <= size) {
         core->cursor = *tail;
@@ -169,7 +169,7 @@ kheap_error_t kh_close_region(kh_core_t *core, kh_region_t *region)
 /* Too few bytes for a block wait behind the tables, until the region grows again. */
 static bool can_stay(const kh_region_t *region, const kh_layout_t *layout, const char *limit)
 {
-    return (uintptr_t)&region->bins[kh_bin_count(region)] <= (uintptr_t)limit &&
+    return (uintptr_t)&region->bins[region->bin_count] <= (uintptr_t)limit &&
            layout->end < kh_region_end(region) + KH_MIN_BLOCK;
 }
 

@@ -31,20 +31,18 @@ KH_INLINE size_t kh_base_offset(size_t header)
 typedef struct {
     char *end; /* of the blocks */
     kh_link_t *bins;
-    uint32_t small_bins;
-    uint32_t large_bins;
+    uint32_t bin_count;
 } kh_layout_t;
 
 /* The tables are laid down from the limit, and made as large as if all the space were blocks. */
 KH_INLINE void kh_lay_out(const char *base, const char *limit, kh_layout_t *layout)
 {
     const uint32_t space = (uint32_t)(limit - base);
-    layout->small_bins = kh_small_bin_of((uint32_t)kh_min(space, KH_LARGE - 1)) + 1;
-    layout->large_bins = kh_is_large(space) ? kh_large_bin_of(space) + 1 : 0;
+    layout->bin_count = kh_bin_of(space) + 1;
     kh_link_t *top = kh_before(limit, (uintptr_t)limit % sizeof *top);
-    layout->bins = top - layout->small_bins - layout->large_bins;
+    layout->bins = top - layout->bin_count;
     char *end =
-        kh_before((const void *)layout->bins, kh_bitmap_size(layout->large_bins) +
+        kh_before((const void *)layout->bins, kh_bitmap_size(layout->bin_count) +
                                                   kh_directory_size(space) + kh_marks_size(space));
     layout->end = end - (uintptr_t)end % KH_ALIGN;
 }

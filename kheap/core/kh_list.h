@@ -52,7 +52,7 @@ KH_ACCESSOR bool kh_list_remove(const kh_node_t *node)
 {
     kh_node_t *next = node->next;
     kh_link_t *back = node->back;
-    KH_ASSERT(*back == node);
+    KH_ASSERT(*back == node || back == &node->next);
     *back = next;
     if (next) {
         next->back = back;

@@ -35,18 +35,19 @@ KH_NOINLINE kh_slab_t *kh_idle_slab(kh_core_t *core, kh_region_t *region)
     return slab;
 }
 
-KH_NOINLINE void kh_replace_idle(kh_core_t *core, kh_slab_t *slab, kh_region_t *region)
+KH_NOINLINE bool kh_replace_idle(kh_core_t *core, kh_slab_t *slab, kh_region_t *region)
 {
     kh_slab_t *old = kh_idle_slab(core, region);
     region->idle = slab;
     if (!old) {
-        return;
+        return false;
     }
     const uint32_t size = kh_used_size(old, core->key);
     kh_list_remove(&old->node);
     *kh_directory_entry(region, old) = 0;
     core->spare -= size;
     kh_release_block(core, old, region, size);
+    return true;
 }
 
 /* ---- After a slot was freed ------------------------------------------------------------------ */
@@ -77,8 +78,8 @@ KH_NOINLINE void kh_lane_emptied(kh_core_t *core, void *slot, kh_region_t *regio
  * large blocks. */
 KH_INLINE kh_slab_t *cut_page(kh_core_t *core, kh_region_t *region)
 {
-    const uint32_t wanted = region->next ? HOLE_TO_SPARE : KH_PAGE;
-    kh_hole_t *hole = wanted <= region->largest ? kh_find_hole(core, region, wanted) : NULL;
+    const uint32_t bin = region->next ? kh_large_bin_of(HOLE_TO_SPARE) : kh_small_bin_of(KH_PAGE);
+    kh_hole_t *hole = kh_first_hole(core, region, bin, KH_PAGE);
     if (!hole) {
         return NULL;
     }
@@ -88,9 +89,8 @@ KH_INLINE kh_slab_t *cut_page(kh_core_t *core, kh_region_t *region)
     if (gap > size || gap == KH_ALIGN) { /* it has no whole page, or would leave too little */
         return NULL;
     }
-    kh_slab_t *slab = kh_cut(core, hole, region, gap, KH_PAGE);
+    kh_slab_t *slab = kh_cut_at(core, hole, region, gap, KH_PAGE + KH_IS_SLAB);
     core->spare += kh_used_size(slab, core->key);
-    kh_set_flag(slab, KH_IS_SLAB);
     KH_UNPOISON(slab, sizeof *slab);
     return slab;
 }

@@ -15,8 +15,8 @@ kh_slab_t *kh_refill_pool(kh_core_t *core, kh_region_t *region, uint32_t pool);
 /* The idle slab, if there is one and it is still empty. */
 kh_slab_t *kh_idle_slab(kh_core_t *core, kh_region_t *region);
 
-/* Releases that slab, and gives the role to `slab`, which may be NULL. */
-void kh_replace_idle(kh_core_t *core, kh_slab_t *slab, kh_region_t *region);
+/* Releases that slab, and gives the role to `slab`, which may be NULL. Says if there was one. */
+bool kh_replace_idle(kh_core_t *core, kh_slab_t *slab, kh_region_t *region);
 
 /* All that releasing an empty slab would follow. */
 kheap_error_t kh_damage_around_slab(const kh_core_t *core, const kh_region_t *region,

@@ -25,8 +25,8 @@ typedef struct KH_ATTRIBUTE(may_alias) kh_region {
     uint32_t reach;
     uint32_t largest;
 
-    uint8_t small_bins; /* how many it has; see kh_bins.h */
-    uint8_t large_bins;
+    uint8_t bin_count;
+    uint8_t small_bins; /* how many of them are; see kh_bins.h */
     unsigned number : 4;
     unsigned seal : 12; /* of `next` and `number`, so that a walk can trust them */
 
@@ -47,11 +47,6 @@ KH_INLINE uint32_t kh_capacity(const kh_region_t *region)
 KH_INLINE char *kh_region_end(const kh_region_t *region)
 {
     return (char *)region->directory;
-}
-
-KH_INLINE uint32_t kh_bin_count(const kh_region_t *region)
-{
-    return (uint32_t)region->small_bins + region->large_bins;
 }
 
 /* In whole granules. */

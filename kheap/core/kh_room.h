@@ -10,17 +10,21 @@
 /* A slot or block of at least so many bytes, or NULL. */
 void *kh_search(kh_core_t *core, size_t bytes);
 
-/* The same. Most requests are small, and end in these first lines. */
+/* A free slot of the first region for a small request, or NULL. Most requests end here. */
+KH_INLINE void *kh_take_free_slot(kh_core_t *core, size_t bytes)
+{
+    if (KH_RARELY(!kh_is_for_pools(bytes))) {
+        return NULL;
+    }
+    const uint32_t pool = kh_pool_for(bytes);
+    kh_slab_t *slab = kh_open_slab(core, &core->first, pool);
+    return KH_LIKELY(slab) ? kh_take_slot(core, &core->first, slab, pool) : NULL;
+}
+
 KH_INLINE void *kh_find_room(kh_core_t *core, size_t bytes)
 {
-    if (KH_LIKELY(kh_is_for_pools(bytes))) {
-        const uint32_t pool = kh_pool_for(bytes);
-        kh_slab_t *slab = kh_open_slab(core, &core->first, pool);
-        if (KH_LIKELY(slab)) {
-            return kh_take_slot(core, &core->first, slab, pool);
-        }
-    }
-    return kh_search(core, bytes);
+    void *slot = kh_take_free_slot(core, bytes);
+    return KH_LIKELY(slot) ? slot : kh_search(core, bytes);
 }
 
 /* What a block's place must be like. */
@@ -120,6 +124,12 @@ KH_INLINE void kh_release(kh_core_t *core, void *room, const kh_place_t *place)
 
 /* ---- Resizing -------------------------------------------------------------------------------- */
 
+/* No region has a block for the most that may be asked, so any more can be taken as that. */
+KH_INLINE uint32_t kh_size_to_resize_to(size_t bytes)
+{
+    return kh_block_size_for(kh_min(bytes, KHEAP_MAX_REGION));
+}
+
 /* Makes a live slot or block hold so many bytes where it is, or gives false. A slot that would be
  * half empty should move instead, as should a power of two. */
 KH_INLINE bool kh_resize_in_place(kh_core_t *core, void *room, const kh_place_t *place,
@@ -128,28 +138,27 @@ KH_INLINE bool kh_resize_in_place(kh_core_t *core, void *room, const kh_place_t 
     if (place->is_slot) {
         return bytes <= place->size && (2 * bytes > place->size || place->size == KH_ALIGN);
     }
-    if (!kh_is_servable(bytes)) {
-        return false;
-    }
-    const uint32_t size = kh_block_size_for(bytes);
+    const uint32_t size = kh_size_to_resize_to(bytes);
     return place->size - size < KH_MIN_BLOCK ||
-           (!KH_POWERS_ONLY && kh_recut(core, room, place->region, size, 0));
+           (!KH_POWERS_ONLY && kh_recut(core, room, place->region, size));
 }
 
 /* Extends a block backward into the hole before it, if that is too small to take it alone. It keeps
  * all its old bytes, so that they can be moved without the lock. Gives its new start, or NULL. */
 KH_INLINE void *kh_slide(kh_core_t *core, void *room, const kh_place_t *place, size_t bytes)
 {
-    if (KH_POWERS_ONLY || place->is_slot || !kh_is_servable(bytes)) {
+    if (KH_POWERS_ONLY || place->is_slot || !kh_has_flag(room, KH_AFTER_HOLE)) {
         return NULL;
     }
-    const uint32_t size = kh_block_size_for(bytes);
-    const uint32_t before = kh_hole_before(room);
-    if (!before || before >= size) {
+    const uint32_t size = kh_size_to_resize_to(bytes);
+    const uint32_t before = kh_footer_before(room);
+    if (before >= size ||
+        !kh_recut(core, room, place->region, (uint32_t)kh_max(size - before, place->size))) {
         return NULL;
     }
-    return kh_recut(core, room, place->region, (uint32_t)kh_max(size, before + place->size),
-                    before);
+    void *front = kh_cut(core, kh_before(room, before), place->region, before);
+    kh_join(core, front, room);
+    return front;
 }
 
 #endif

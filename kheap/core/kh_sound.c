@@ -9,7 +9,7 @@ KH_NOINLINE kheap_error_t kh_damage_in_hole(const kh_region_t *region, const kh_
         return KHEAP_BAD_LINK;
     }
     const kh_link_t *back = kh_back(&hole->node);
-    const bool can_go_back = kh_head_index(region->bins, back) < kh_bin_count(region) ||
+    const bool can_go_back = kh_head_index(region->bins, back) < region->bin_count ||
                              kh_region_holds(region, (const void *)back);
     if (!can_go_back || kh_follow(back) != hole || !kh_link_is_sound(region, &hole->node.next)) {
         return KHEAP_BAD_LINK;

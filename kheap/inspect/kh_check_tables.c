@@ -38,11 +38,11 @@ typedef bool test_fn(kh_walk_t *walk, const kh_region_t *region, uint32_t number
 static bool test_mark(kh_walk_t *walk, const kh_region_t *region, uint32_t bin, kh_counts_t *listed)
 {
     (void)listed;
-    if (bin >= 8 * kh_bitmap_size(region->large_bins)) {
+    if (bin >= 8 * kh_bitmap_size(region->bin_count)) {
         return false;
     }
     const kh_word_t *word = kh_bitmap_word(region->bins, bin);
-    const bool has_hole = bin < region->large_bins && region->bins[KH_SMALL_BINS + bin];
+    const bool has_hole = bin >= KH_SMALL_BINS && bin < region->bin_count && region->bins[bin];
     const bool is_marked = *word & kh_bit(bin);
     return kh_walk_passes(walk, kh_unless(is_marked == has_hole, KHEAP_BAD_LINK),
                           (const void *)word);

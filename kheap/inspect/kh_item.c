@@ -25,13 +25,13 @@ static bool tables_are_sound(const kh_region_t *region)
 {
     const uint32_t capacity = kh_capacity(region);
     const uintptr_t before_bins =
-        kh_directory_size(capacity) + kh_marks_size(capacity) + kh_bitmap_size(region->large_bins);
+        kh_directory_size(capacity) + kh_marks_size(capacity) + kh_bitmap_size(region->bin_count);
     const uintptr_t offset = kh_distance(region->directory, (const void *)region->bins);
     const uintptr_t all = kh_distance(region->directory, region->limit);
     return (uintptr_t)region->bins % sizeof *region->bins == 0 && offset >= before_bins &&
-           offset <= all && kh_bin_count(region) * sizeof *region->bins <= all - offset &&
-           kh_bin_of(capacity) < kh_bin_count(region) && region->small_bins <= KH_SMALL_BINS &&
-           (!region->large_bins || region->small_bins == KH_SMALL_BINS);
+           offset <= all && region->bin_count * sizeof *region->bins <= all - offset &&
+           kh_bin_of(capacity) < region->bin_count &&
+           region->small_bins == kh_min(region->bin_count, KH_SMALL_BINS);
 }
 
 bool kh_header_is_sound(const kheap_t *heap, const kh_region_t *region)

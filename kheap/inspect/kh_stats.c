@@ -59,10 +59,10 @@ void kh_count_item(kh_walk_t *walk, kheap_stats_t *stats)
 /* The highest bin that holds a hole, or else bin 0. */
 static const kh_link_t *top_bin(const kh_region_t *region)
 {
-    for (uint32_t bin = region->large_bins; bin; bin = (bin - 1) / 32 * 32) {
+    for (uint32_t bin = region->bin_count; bin > KH_SMALL_BINS; bin = (bin - 1) / 32 * 32) {
         const uint32_t bits = *kh_bitmap_word(region->bins, bin - 1) & UINT32_MAX >> (0 - bin) % 32;
         if (bits) {
-            return &region->bins[KH_SMALL_BINS + (bin - 1) / 32 * 32 + kh_highest_bit(bits)];
+            return &region->bins[(bin - 1) / 32 * 32 + kh_highest_bit(bits)];
         }
     }
     const kh_link_t *link = &region->bins[region->small_bins - 1];

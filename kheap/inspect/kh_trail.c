@@ -13,7 +13,7 @@ uint32_t kh_walk_bins(kh_walk_t *walk)
 {
     kh_lock_t lock = kh_lock(walk->heap);
     const kh_region_t *region = kh_walk_region(walk);
-    const uint32_t count = region ? kh_bin_count(region) : 0;
+    const uint32_t count = region ? region->bin_count : 0;
     kh_unlock(walk->heap, lock);
     return count;
 }
@@ -47,8 +47,7 @@ static bool follow_bin(kh_walk_t *walk, kh_trail_t *trail, uint32_t bin)
 {
     const kh_region_t *region = kh_walk_region(walk);
     const kh_node_t *last = trail->node;
-    if (!is_unchanged(trail, kh_stamp(&walk->heap->core)) || !region ||
-        bin >= kh_bin_count(region)) {
+    if (!is_unchanged(trail, kh_stamp(&walk->heap->core)) || !region || bin >= region->bin_count) {
         return false;
     }
     const kh_link_t *link = last ? &last->next : &region->bins[bin];

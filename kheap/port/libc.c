@@ -145,12 +145,13 @@ KH_INLINE void leave_directly(thread_t *thread)
     }
 }
 
-static KH_COLD kheap_t *start_directly(thread_t *thread)
+/* Gives whether calls may go straight to the heap from now on. */
+static KH_COLD bool start_directly(thread_t *thread)
 {
     enter_directly(thread);
-    kheap_t *heap = kh_default();
-    kh_publish(&direct_heap, heap);
+    kheap_t *heap = kheap_default();
     leave_directly(thread);
+    kh_publish(&direct_heap, heap);
     return heap;
 }
 
@@ -189,20 +190,26 @@ KH_INLINE void *or_no_memory(thread_t *thread, void *pointer)
     return pointer;
 }
 
+static KH_COLD void *allocate_again(thread_t *thread, kheap_t *heap, size_t size,
+                                    kh_origin_t origin)
+{
+    return or_no_memory(thread, size ? kh_alloc_again(heap, size, origin)
+                                     : kh_alloc_rarely(heap, 1, origin));
+}
+
 KH_INLINE void *allocate(thread_t *thread, size_t size, kh_origin_t origin)
 {
-    kheap_t *heap = kh_published(&direct_heap);
-    if (KH_RARELY(!heap) && kh_rtos_alloc) {
-        return or_no_memory(thread, kh_rtos_alloc(at_least_one(size), origin));
-    }
-    if (KH_RARELY(!heap) && !(heap = start_directly(thread))) {
-        return or_no_memory(thread, NULL);
+    kheap_t *heap;
+    while (KH_RARELY(!(heap = kh_published(&direct_heap)))) {
+        if (kh_rtos_alloc || !start_directly(thread)) {
+            return or_no_memory(thread,
+                                kh_rtos_alloc ? kh_rtos_alloc(at_least_one(size), origin) : NULL);
+        }
     }
     enter_directly(thread);
     void *pointer = kh_alloc_at_once(heap, size, origin);
     if (KH_RARELY(!pointer)) {
-        pointer = or_no_memory(thread, size ? kh_alloc_again(heap, size, origin)
-                                            : kh_alloc_rarely(heap, 1, origin));
+        pointer = allocate_again(thread, heap, size, origin);
     }
     leave_directly(thread);
     return pointer;
@@ -210,16 +217,17 @@ KH_INLINE void *allocate(thread_t *thread, size_t size, kh_origin_t origin)
 
 KH_INLINE void release(thread_t *thread, void *pointer, kh_origin_t origin)
 {
+    kheap_t *heap;
     if (!pointer) {
         return;
     }
-    kheap_t *heap = kh_published(&direct_heap);
-    if (KH_RARELY(!heap) && kh_rtos_free) {
-        kh_rtos_free(pointer, origin);
-        return;
-    }
-    if (KH_RARELY(!heap) && !(heap = start_directly(thread))) {
-        return;
+    while (KH_RARELY(!(heap = kh_published(&direct_heap)))) {
+        if (kh_rtos_free) {
+            kh_rtos_free(pointer, origin);
+        }
+        if (kh_rtos_free || !start_directly(thread)) {
+            return;
+        }
     }
     enter_directly(thread);
     kh_free(heap, pointer, origin);
@@ -229,12 +237,12 @@ KH_INLINE void release(thread_t *thread, void *pointer, kh_origin_t origin)
 /* Neither the pointer nor the size is 0. */
 KH_INLINE void *resize(thread_t *thread, void *pointer, size_t size, kh_origin_t origin)
 {
-    kheap_t *heap = kh_published(&direct_heap);
-    if (KH_RARELY(!heap) && kh_rtos_resize) {
-        return or_no_memory(thread, kh_rtos_resize(pointer, size, origin));
-    }
-    if (KH_RARELY(!heap) && !(heap = start_directly(thread))) {
-        return or_no_memory(thread, NULL);
+    kheap_t *heap;
+    while (KH_RARELY(!(heap = kh_published(&direct_heap)))) {
+        if (kh_rtos_resize || !start_directly(thread)) {
+            return or_no_memory(thread,
+                                kh_rtos_resize ? kh_rtos_resize(pointer, size, origin) : NULL);
+        }
     }
     enter_directly(thread);
     void *resized = kh_resize(heap, pointer, size, origin);

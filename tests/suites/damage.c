@@ -52,7 +52,7 @@ TEST(a_free_block_that_is_in_no_list_is_damage_even_if_its_links_agree)
     give(heap, blocks[2]);
     kh_hole_t *stray = kh_before(blocks[0], KH_FRONT);
 
-    kh_take_hole(&heap->core.first, stray, 256);
+    kh_take_hole(&heap->core.first, stray);
     kh_list_link(&stray->node.next, &stray->node, NULL);
     expect_damage(heap, KHEAP_BAD_LINK, heap);
 }

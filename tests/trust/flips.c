@@ -210,10 +210,10 @@ static void flip_reserved_pool(char *block)
 
 static void flip_bins(kh_region_t *region)
 {
-    const uint32_t bitmap_size = kh_bitmap_size(region->large_bins);
+    const uint32_t bitmap_size = kh_bitmap_size(region->bin_count);
 
     flip_each_bit(kh_before(region->bins, bitmap_size),
-                  bitmap_size + kh_bin_count(region) * sizeof *region->bins);
+                  bitmap_size + region->bin_count * sizeof *region->bins);
 }
 
 static void flip_directory(kh_region_t *region)
