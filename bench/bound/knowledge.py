@@ -71,6 +71,10 @@ NEVER_AFTER = (
     (("kh_search", "kh_split"), ("kh_cut", "kh_put_hole")),
 )
 
+# Loops that are shorter where they are inlined: by that function, and a word of the limit.
+# A slab's page is looked for in only the last two of the small bins.
+SHORTER_LOOPS = {("kh_refill_pool", "KH_SMALL_BINS"): 2}
+
 # on_out_of_memory runs only after the first attempt.
 ONLY_ONCE = HOOKS.ask, "enter_hook"
 
@@ -140,10 +144,14 @@ def rules_for(image: Image, call: Call, absent_regions: int) -> Rules:
         return addresses.get(getattr(call.runner, found[1])) if found else each.target
 
     def limit_of(mark: Instruction) -> int:
+        for (function, word), limit in SHORTER_LOOPS.items():
+            if source_name(mark.function) == function and word in mark.place.source:
+                return limit
         return (mark.limit or 0) - absent_regions * is_over_regions(mark)
 
     bars, lifts = bars_in_search(image) if call.function == "kheap_alloc" else ({}, {})
     if call.runner and HARDENING in addresses:  # a list that was given up hides its holes
         bars = {}
     bars |= {address: frozenset({address}) for address in sites(image, *ONLY_ONCE)}
-    return Rules(cache(is_excluded), cache(calls_user), cache(target_of), limit_of, bars, lifts)
+    return Rules(cache(is_excluded), cache(calls_user), cache(target_of), cache(limit_of), bars,
+                 lifts)

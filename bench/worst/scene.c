@@ -148,6 +148,21 @@ static void fill_up(change_t *change)
     }
 }
 
+/* Leaves room only in the last region, which is the furthest from the start of a call. */
+static void fill_first_regions(change_t *change)
+{
+    scene_t *scene = change->scene;
+    const uint8_t *last_region = ARENA + scene->heap_bytes - scene->region_bytes;
+    for (uint32_t size = LARGEST_SIZE; size; size /= 2) {
+        while (allocate(scene, size)) {
+            if (scene->live[scene->count - 1].memory >= last_region) {
+                release(scene, &scene->live[scene->count - 1]);
+                break;
+            }
+        }
+    }
+}
+
 /* Fills every region alike, so that one later change can open the same holes in all of them. */
 static void fill_with_pairs(change_t *change)
 {
@@ -330,7 +345,8 @@ static void (*const changes[])(change_t *) = {change_size,
                                               thin_out_slabs,
                                               change_to_small_size,
                                               rehearse_request,
-                                              start_slab};
+                                              start_slab,
+                                              fill_first_regions};
 
 #define CHANGES (sizeof changes / sizeof *changes)
 

@@ -27,6 +27,7 @@ typedef struct {
 
 typedef struct {
     uint32_t heap_bytes; /* from ARENA to the end of the last region */
+    uint32_t region_bytes;
 
     /* A block in each region, in address order, that is never freed or copied. It lets a region be
      * large, and so have large tables, while the part that varies is small. */

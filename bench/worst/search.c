@@ -83,6 +83,7 @@ void search_and_report(attempt_t attempt)
     search_t *search = (search_t *)(ARENA + heap_bytes); /* the rest of ARENA is the search's */
     *search = (search_t){.random = 1};
     search->scene.heap_bytes = heap_bytes;
+    search->scene.region_bytes = ORDER->region_bytes;
     search->scene.request = (request_t){.size = SMALL, .alignment = 64};
     if (!lay_ballast(&search->scene)) {
         meter_report("worst", "instructions", 0);
