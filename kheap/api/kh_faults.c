@@ -53,6 +53,19 @@ KH_COLD void kh_raise(kheap_t *heap, const void *address, kheap_error_t kind, co
     raise_fault(heap, &fault);
 }
 
+#if KHEAP_HARDEN
+
+KH_COLD void kh_leave_damaged(kheap_t *heap, kh_lock_t lock)
+{
+    const kheap_error_t damage = heap->core.damage;
+    const void *address = heap->core.damage_address;
+    heap->core.damage = KHEAP_OK;
+    kh_unlock(heap, lock);
+    kh_raise(heap, address, damage, NULL);
+}
+
+#endif
+
 kheap_error_t kheap_last_fault(kheap_t *heap, kheap_fault_t *fault)
 {
     const kh_lock_t lock = kh_lock(heap);

@@ -3,6 +3,7 @@
 #ifndef KH_FAULTS_H
 #define KH_FAULTS_H
 
+#include "../core/kh_sound.h"
 #include "kh_heap.h"
 
 void kh_clear_fault(kheap_fault_t *fault, kheap_error_t kind, const void *address);
@@ -26,20 +27,20 @@ KH_INLINE bool kh_may_retry(kheap_t *heap, kh_request_t *request, bool is_plain)
                : kh_should_retry(heap, request);
 }
 
+#if KHEAP_HARDEN
+void kh_leave_damaged(kheap_t *heap, kh_lock_t lock);
+#else
+#define kh_leave_damaged(heap, lock) ((void)0)
+#endif
+
 /* Unlocks after a call into the core, and raises any damage that hardening met there. */
 KH_INLINE void kh_leave(kheap_t *heap, kh_lock_t lock)
 {
-#if KHEAP_HARDEN
-    const kheap_error_t damage = heap->core.damage;
-    if (KH_RARELY(damage)) {
-        const void *address = heap->core.damage_address;
-        heap->core.damage = KHEAP_OK;
+    if (KH_RARELY(kh_has_met_damage(&heap->core))) {
+        kh_leave_damaged(heap, lock);
+    } else {
         kh_unlock(heap, lock);
-        kh_raise(heap, address, damage, NULL);
-        return;
     }
-#endif
-    kh_unlock(heap, lock);
 }
 
 #endif

@@ -59,9 +59,9 @@ KH_NOINLINE kh_hole_t *kh_offer_warily(kh_core_t *core, const kh_region_t *regio
                                        uint32_t size)
 {
     kh_hole_t *hole = kh_follow(link);
-    if (!hole ||
-        (!KH_DISTRUSTS(core, hole, kh_damage_in_hole(region, hole)) &&
-         !KH_DISTRUSTS(core, hole, kh_unless(kh_hole_size(hole) >= size, KHEAP_BAD_TAG)))) {
+    kheap_error_t damage = hole ? kh_damage_in_hole(region, hole) : KHEAP_OK;
+    damage = damage || !hole ? damage : kh_unless(kh_hole_size(hole) >= size, KHEAP_BAD_TAG);
+    if (!KH_DISTRUSTS(core, hole, damage)) {
         return hole;
     }
     kh_list_end(link);

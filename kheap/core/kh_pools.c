@@ -9,6 +9,31 @@
  * a large, slow bank would let slabs use up a small, fast one. */
 #define HOLE_TO_SPARE (4 * KH_PAGE)
 
+/* ---- Hardening ------------------------------------------------------------------------------- */
+
+/* An overrun of the block before a slab passes its tag before it reaches these bits. */
+KH_INLINE bool offers_true_slots(const kh_core_t *core, const kh_slab_t *slab, uint32_t pool)
+{
+    const uint32_t free = slab->lanes[KH_MAIN_LANE].free;
+    if (!kh_slab_tag_is_sound(core->key, slab)) {
+        return false;
+    }
+    if (KH_LIKELY(free)) {
+        return !(free & ~kh_starts_of(pool, KH_MAIN_LANE));
+    }
+    return slab->lanes[0].free && !(slab->lanes[0].free & ~kh_starts_of(pool, 0));
+}
+
+KH_NOINLINE void *kh_take_slot_warily(kh_core_t *core, kh_region_t *region, kh_slab_t *slab,
+                                      uint32_t pool)
+{
+    if (KH_DISTRUSTS(core, slab, kh_unless(offers_true_slots(core, slab, pool), KHEAP_BAD_POOL))) {
+        region->pools[pool] = NULL;
+        return NULL;
+    }
+    return kh_take_sound_slot(core, region, slab, pool);
+}
+
 /* ---- The idle slab --------------------------------------------------------------------------- */
 
 kheap_error_t kh_damage_around_slab(const kh_core_t *core, const kh_region_t *region,

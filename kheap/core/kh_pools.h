@@ -28,25 +28,6 @@ void kh_lane_emptied(kh_core_t *core, void *slot, kh_region_t *region);
 
 /* ---- Taking a slot --------------------------------------------------------------------------- */
 
-/* An overrun of the block before a slab passes its tag before it reaches these bits. */
-KH_INLINE bool kh_offer_is_sound(const kh_core_t *core, const kh_slab_t *slab, uint32_t pool)
-{
-    const uint32_t lane = slab->lanes[KH_MAIN_LANE].free ? KH_MAIN_LANE : 0;
-    const uint32_t free = slab->lanes[lane].free;
-    return kh_slab_tag_is_sound(core->key, slab) && free && !(free & ~kh_starts_of(pool, lane));
-}
-
-/* The slab that serves a pool's next request, or NULL. Hardening gives up a damaged pool. */
-KH_INLINE kh_slab_t *kh_open_slab(kh_core_t *core, kh_region_t *region, uint32_t pool)
-{
-    kh_slab_t *slab = region->pools[pool];
-    if (slab &&
-        KH_DISTRUSTS(core, slab, kh_unless(kh_offer_is_sound(core, slab, pool), KHEAP_BAD_POOL))) {
-        return region->pools[pool] = NULL;
-    }
-    return slab;
-}
-
 KH_INLINE void *kh_take_from_lane(kh_slab_t *slab, uint32_t lane)
 {
     const uint32_t free = slab->lanes[lane].free;
@@ -55,8 +36,8 @@ KH_INLINE void *kh_take_from_lane(kh_slab_t *slab, uint32_t lane)
     return kh_after(slab, lane * KH_ALIGN + kh_lowest_bit(free) * KH_BIT_STRIDE);
 }
 
-/* Takes the lowest free slot of a lane. A slab that is full then leaves its pool. */
-KH_INLINE void *kh_take_slot(kh_core_t *core, kh_region_t *region, kh_slab_t *slab, uint32_t pool)
+/* Takes the lowest free slot of a pool's first slab. A slab that is full then leaves its pool. */
+KH_INLINE void *kh_take_sound_slot(kh_core_t *core, kh_region_t *region, kh_slab_t *slab, uint32_t pool)
 {
     core->spare -= kh_slot_size(pool);
     void *slot = KH_LANES == 1 || KH_LIKELY(slab->lanes[KH_MAIN_LANE].free)
@@ -72,6 +53,15 @@ KH_INLINE void *kh_take_slot(kh_core_t *core, kh_region_t *region, kh_slab_t *sl
         kh_list_remove(&slab->node);
     }
     return slot;
+}
+
+/* If the slab is damaged, this gives up the pool's list, and gives NULL. */
+void *kh_take_slot_warily(kh_core_t *core, kh_region_t *region, kh_slab_t *slab, uint32_t pool);
+
+KH_INLINE void *kh_take_slot(kh_core_t *core, kh_region_t *region, kh_slab_t *slab, uint32_t pool)
+{
+    return KHEAP_HARDEN ? kh_take_slot_warily(core, region, slab, pool)
+                        : kh_take_sound_slot(core, region, slab, pool);
 }
 
 /* ---- Giving it back -------------------------------------------------------------------------- */

@@ -17,7 +17,7 @@ KH_INLINE void *kh_take_free_slot(kh_core_t *core, size_t bytes)
         return NULL;
     }
     const uint32_t pool = kh_pool_for(bytes);
-    kh_slab_t *slab = kh_open_slab(core, &core->first, pool);
+    kh_slab_t *slab = core->first.pools[pool];
     return KH_LIKELY(slab) ? kh_take_slot(core, &core->first, slab, pool) : NULL;
 }
 
@@ -58,10 +58,19 @@ KH_INLINE uint32_t kh_usable(const kh_place_t *place)
     return place->is_slot ? place->size : place->size - KH_TAG_SIZE;
 }
 
-KH_INLINE kheap_error_t kh_judge_slot(const kh_core_t *core, const kh_region_t *region,
-                                      const void *slot)
+/* Hardening need not test the slab's bits here. That is done before a slot is taken from it, and
+ * before it is released. */
+KH_INLINE bool kh_slot_may_be(const kh_core_t *core, const kh_region_t *region, const void *slot,
+                              uint32_t size)
 {
-    if (KHEAP_HARDEN && kh_damage_in_slab(core, region, kh_slab_of(region, slot))) {
+    return kh_slab_tag_is_sound(core->key, kh_slab_of(region, slot)) && size <= KH_MAX_SLOT &&
+           size < kh_distance(slot, kh_region_end(region));
+}
+
+KH_INLINE kheap_error_t kh_judge_slot(const kh_core_t *core, const kh_region_t *region,
+                                      const void *slot, uint32_t size)
+{
+    if (KHEAP_HARDEN && KH_RARELY(!kh_slot_may_be(core, region, slot, size))) {
         return KHEAP_BAD_POOL;
     }
     const uint32_t number = kh_bit_number(region, slot);
@@ -89,18 +98,25 @@ KH_INLINE kheap_error_t kh_judge_block(const kh_core_t *core, const kh_region_t 
 /* Gives KHEAP_OK and the place of a live slot or block, or else what is wrong with the pointer. */
 KH_INLINE kheap_error_t kh_locate(kh_core_t *core, const void *pointer, kh_place_t *place)
 {
-    const kh_region_t *region = place->region = kh_region_of(core, pointer);
+    kh_region_t *region = kh_region_of(core, pointer);
     if (KH_RARELY(!region)) {
+        place->region = NULL;
         return (uintptr_t)pointer % KH_ALIGN ? KHEAP_MISALIGNED : KHEAP_FOREIGN_POINTER;
     }
-    place->size = kh_slot_size_at(region, pointer);
-    place->is_slot = place->size;
-    if (KH_LIKELY(place->is_slot)) {
-        return kh_judge_slot(core, region, pointer);
+    const uint32_t slot_size = kh_slot_size_at(region, pointer);
+    if (KH_LIKELY(slot_size)) {
+        const kheap_error_t error = kh_judge_slot(core, region, pointer, slot_size);
+        *place = (kh_place_t){region, slot_size, true};
+        return error;
     }
-    place->size = kh_shape(pointer, core->key) & ~KH_AFTER_HOLE;
-    return kh_judge_block(core, region, pointer, place->size);
+    const uint32_t size = kh_shape(pointer, core->key) & ~KH_AFTER_HOLE;
+    const kheap_error_t error = kh_judge_block(core, region, pointer, size);
+    *place = (kh_place_t){region, size, false};
+    return error;
 }
+
+/* The same, not inline. Hardening makes it too long for that. */
+kheap_error_t kh_locate_warily(kh_core_t *core, const void *pointer, kh_place_t *place);
 
 /* The usable bytes of room that a search has just given. */
 KH_INLINE uint32_t kh_usable_of_new(kh_core_t *core, const void *room)

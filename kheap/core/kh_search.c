@@ -39,17 +39,17 @@ KH_INLINE kh_slab_t *slab_if_deserved(kh_core_t *core, kh_region_t *region, uint
 
 KH_INLINE kh_slab_t *slab_of_its_size(kh_core_t *core, kh_region_t *region, uint32_t pool)
 {
-    kh_slab_t *slab = kh_open_slab(core, region, pool);
+    kh_slab_t *slab = region->pools[pool];
     return slab ? slab : slab_if_deserved(core, region, pool);
 }
 
 /* Moves `pool` up to the next one that has a free slot. */
-KH_INLINE kh_slab_t *slab_of_larger_slots(kh_core_t *core, kh_region_t *region, size_t *pool)
+KH_INLINE kh_slab_t *slab_of_larger_slots(const kh_region_t *region, size_t *pool)
 {
     kh_slab_t *slab = NULL;
     while (KHEAP_POOLS && !slab && ++*pool < KH_POOL_COUNT) {
         KH_LOOP_LIMIT(KH_POOL_COUNT - 1);
-        slab = kh_open_slab(core, region, (uint32_t)*pool);
+        slab = region->pools[*pool];
     }
     return slab;
 }
@@ -98,7 +98,7 @@ KH_NOINLINE void *kh_search(kh_core_t *core, size_t bytes)
             if (KH_LIKELY(hole)) {
                 return take_block(core, region, hole, size);
             }
-            slab = slab_of_larger_slots(core, region, &pool);
+            slab = slab_of_larger_slots(region, &pool);
         }
         if (slab) {
             return kh_take_slot(core, region, slab, (uint32_t)pool);

@@ -1,5 +1,5 @@
-/* The two gates of hardening: one judges a hole, and one a slab. */
-#include "kh_sound.h"
+/* The gates of hardening: they judge a hole, a slab or a pointer. */
+#include "kh_room.h"
 
 #ifdef KH_COMPILING_PARTS
 
@@ -52,6 +52,11 @@ KH_NOINLINE kheap_error_t kh_damage_in_slab_links(const kh_region_t *region, con
     return kh_unless(can_go_back && kh_follow(back) == slab &&
                          (!next || (kh_is_page(region, next) && kh_back(next) == &slab->node.next)),
                      KHEAP_BAD_POOL);
+}
+
+KH_NOINLINE kheap_error_t kh_locate_warily(kh_core_t *core, const void *pointer, kh_place_t *place)
+{
+    return kh_locate(core, pointer, place);
 }
 
 #endif

@@ -52,7 +52,8 @@ kheap_error_t kh_find_live(kheap_t *heap, const void *pointer, kh_live_t *live);
 KH_INLINE kheap_error_t kh_find_live(kheap_t *heap, const void *pointer, kh_live_t *live)
 {
     live->room = kh_writable(pointer);
-    const kheap_error_t error = kh_locate(&heap->core, pointer, &live->place);
+    const kheap_error_t error = KHEAP_HARDEN ? kh_locate_warily(&heap->core, pointer, &live->place)
+ : kh_locate(&heap->core, pointer, &live->place);
     if (KH_RARELY(error)) {
         return error;
     }
@@ -145,7 +146,7 @@ KH_INLINE void kh_give_back(kheap_t *heap, void *room, const kh_place_t *place)
     kh_place_t now = *place;
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error =
-        KHEAP_HARDEN || KH_FREES_IN_STEPS ? kh_locate(&heap->core, room, &now) : KHEAP_OK;
+        KHEAP_HARDEN || KH_FREES_IN_STEPS ? kh_locate_warily(&heap->core, room, &now) : KHEAP_OK;
     if (!error) {
         kh_release(&heap->core, room, &now);
     }
