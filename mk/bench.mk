@@ -1,21 +1,20 @@
-# The benchmark, and sizing a heap from a trace. docs/performance.md has the method.
+# The benchmark. docs/performance.md has the method.
 
 PACKAGES += libnewlib-arm-none-eabi picolibc-arm-none-eabi gnuplot-nox
 
-.PHONY: bench bench-worst bench-docs bench-images bench-sizer
-
-# Through the environment, a file name needs no quoting, and make expands nothing in it.
-unexport TRACE
-bench: export BENCH_TRACE := $(value TRACE)
+.PHONY: bench bench-worst bench-docs bench-images
 
 BENCH_PARTS := entries bulk compare riscv footprint
-BENCH_CHOSEN := $(if $(value TRACE),trace,$(or $(ONLY),$(BENCH_PARTS)))
+BENCH_CHOSEN := $(or $(ONLY),$(BENCH_PARTS))
 
+# With TRACE, mk/sizing.mk has this target.
+ifeq ($(value TRACE),)
 bench: ## measure speed, RAM and flash; TRACE=file gives the heap size that a trace needs
 	$(if $(filter-out $(BENCH_PARTS),$(ONLY)), \
 	    $(error there is no ONLY=$(ONLY); choose from: $(BENCH_PARTS)))
 	+@$(MAKE) $(PARALLEL) bench-images BENCH_CHOSEN='$(BENCH_CHOSEN)'
-	$(Q)$(if $(value TRACE),$(SIZE),$(BENCH)) $(BENCH_ARGUMENTS)
+	$(Q)$(BENCH) $(BENCH_ARGUMENTS)
+endif
 
 bench-worst: ## provoke the longest calls, and compare them with their bounds; STEPS= sets the effort
 	+@$(MAKE) $(PARALLEL) bench-images BENCH_CHOSEN=worst
@@ -35,7 +34,6 @@ tidy/bench/%: TIDY_FLAGS += $(TIDY_ARM)
 tidy/bench/adapters/% tidy/bench/bulk.c: TIDY_FLAGS += $(TIDY_ARM) -isystem /usr/include/newlib
 tidy/bench/adapters/banks.c: TIDY_FLAGS += -DFULL_BANKS=7
 tidy/bench/adapters/freertos.c: TIDY_FLAGS += $(BENCH_RTOS)
-tidy/tests/bench/workload.c: TIDY_FLAGS += $(TIDY_ARM) $(BENCH_RTOS) $(config.debug)
 
 BENCH_METER := bench/meter.c bench/meter_time.S
 
@@ -47,7 +45,6 @@ ifneq ($(filter bench%,$(MAKECMDGOALS)),)
 
 BENCH_BOARD = --timeout $(TIMEOUT) --qemu '$(call qemu_command,mps2-an385)'
 BENCH = $(PYTHON) bench/bench.py $(BENCH_BOARD) --qemu-riscv '$(call qemu_command,virt-rv32)'
-SIZE = PYTHONPATH=bench $(PYTHON) -m sizing $(BENCH_BOARD)
 
 # ---- Configurations and boards ------------------------------------------------------------------
 
@@ -189,37 +186,12 @@ WORST_PAGE = --page docs/timing.md $(call worst_build,cortex-m4) \
     $(foreach name,nopools power-of-two harden default-Os, \
         --variant ' $(strip $(call bench_flags,$(name)))')
 
-# ---- Sizing -------------------------------------------------------------------------------------
-
-# With BENCH_LIBCS= nothing is compared, and no image for a board is built.
-bench.trace = --trace="$$BENCH_TRACE" --name $(CONFIG) $(call check_config,$(CONFIG)) \
-    --flags=' $(config.$(CONFIG)) $(filter -D%,$(CFLAGS))' --make '$(MAKE_COMMAND) -s BUILD=$(BUILD)' \
-    $(if $(BENCH_LIBCS),--compare 'kheap $(CONFIG)' $(call bench_replay,kheap,M3,$(CONFIG)) \
-        $(call bench_libcs,$(CONFIG)))
+# ---- Building them -------------------------------------------------------------------------------
 
 BENCH_ARGUMENTS := $(foreach part,$(BENCH_CHOSEN),$(bench.$(part)))
 
 bench-images: $(filter %.elf,$(BENCH_ARGUMENTS)) | $(call need,$(PYTHON)) \
         $(call launch_tools,bench-M3) $(if $(filter riscv worst,$(BENCH_CHOSEN)),$(call launch_tools,bench-rv32))
 	@:
-
-# sizer.py asks for this once it has read which processor and options the device has. It prints the
-# command that runs the sizer.
-ifdef SIZER_CPU
-config.$(SIZER_CONFIG) := $(SIZER_FLAGS)
-sizer.cflags := -ffreestanding
-SIZER := $(BUILD)/sizer/$(SIZER_CPU)-$(SIZER_CONFIG).elf
-SIZER_OBJECTS := $(call objects,bench/sizing/sizer.c bench/sizing/sizer_entry.S tests/runner/string.c \
-    $(LIBRARY_SOURCES),sizer,$(SIZER_CPU),$(SIZER_CONFIG))
-SIZER_QEMU := $(subst -system,,$(call emulator_of,$(SIZER_CPU)))
-
-$(SIZER): $(SIZER_OBJECTS)
-	@mkdir -p $(@D)
-	$(Q)$(call prefix_of,$(SIZER_CPU))gcc $(call cpu_flags_of,$(SIZER_CPU)) $^ -nostdlib -lgcc \
-	    -Wl,--gc-sections -o $@
-
-bench-sizer: $(SIZER) | $(call need,$(SIZER_QEMU))
-	@echo $(SIZER_QEMU) $(SIZER)
-endif
 
 endif
