@@ -8,13 +8,12 @@ from functools import cache, partial
 from pathlib import Path
 
 import tables
-from calls import Trace
 from command import in_parallel, run_command
 from emulator import Emulator, RunError
 from footprint import Allocator, CallGraph, code_bytes
 from pages import fill_in
 from replay import Result, Results, read_recorded, replay, replay_linked
-from trace_file import read_trace
+from trace_file import Trace, read_trace
 
 HERE = Path(__file__).parent
 FOLDERS = "real", "patterns"

@@ -2,7 +2,7 @@
  *
  * Static data is reset before each replay and counts as the allocator's, so this file has none. */
 #include "adapter.h"
-#include "calls.h"
+#include "../tools/kheap_view/sizing/calls.h"
 #include "meter.h"
 
 #include <stdbool.h>

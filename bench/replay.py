@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 
-from calls import Trace
 from emulator import Emulator
 from footprint import Allocator
+from trace_file import Trace
 
 # As in replay.c and meter.h. The trace has 3 MiB, and its header is as large as two calls.
 MOST_CALLS = (3 << 20) // 8 - 2

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from calls import Trace
 from emulator import Figures
 from pages import table
 from replay import Result, Results, summarise
+from trace_file import Trace
 
 KHEAP = "kheap default"
 NEWLIB_MALLOC = "malloc of newlib"

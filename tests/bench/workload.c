@@ -1,4 +1,4 @@
-/* Firmware with a fixed, mixed workload. It exits with 1 if any request failed. The debug build
+/* Firmware with a fixed, mixed workload. It exits with 1 if any request failed. A build that can
  * writes a trace. The calls go through malloc with THROUGH_LIBC, and otherwise pvPortMalloc. */
 #include "kheap.h"
 #include "print.h"
@@ -26,7 +26,7 @@ static void *request(uint32_t *random)
 
 static void trace_to(kheap_write_fn write)
 {
-#if KHEAP_DEBUG
+#if KHEAP_DEBUG || KHEAP_WATCH
     kheap_trace(kheap_default(), write, NULL);
 #else
     (void)write;

@@ -137,8 +137,8 @@ def test_a_trace_goes_from_the_target_to_the_benchmark(boot, make, tmp_path):
     ]
     result = make("bench", f"TRACE={calls}", "BENCH_LIBCS=")
     assert result.returncode == 0, result.stderr
-    assert "lower bound" in result.stdout and "started after the first allocation" in result.stdout
-    assert int(re.search(r"needs a heap of (\d+) bytes", result.stdout)[1]) > 70224
+    assert "Record again" in result.stdout and "started after the first allocation" in result.stdout
+    assert int(re.search(r"needs between \d+ and (\d+) bytes", result.stdout)[1]) > 70224
 
 
 def test_the_users_wrappers_are_skipped(boot):

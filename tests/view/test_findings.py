@@ -83,8 +83,8 @@ def test_a_cut_off_fault_keeps_its_place_and_is_not_merged_with_a_whole_one():
 
 
 def test_each_kind_of_fault_that_kheap_has_is_shown_when_cut_off():
-    source = (ROOT / "kheap/inspect/fault.inc").read_text()
-    kinds = set(re.findall(r'\[KHEAP_\w+\] = "(.*?)"', source)) - {"ok"}
+    source = (ROOT / "kheap/inspect/kh_fault.c").read_text()
+    kinds = set(re.findall(r'"([a-z ]+)\\0"', source)) - {"ok", "region in use"}  # no faults
     assert "overrun" in kinds
     for kind in kinds:
         assert titles(f"kh| kheap fault v1\nkh| fault: {kind} at") == [f"{kind} (incomplete)"]

@@ -21,7 +21,7 @@ def pip(command, *arguments):
 def repository(tmp_path_factory):
     """A copy, since setuptools builds inside the tree."""
     copy = tmp_path_factory.mktemp("checkout")
-    for name in "tools", "docs":
+    for name in "tools", "docs", "kheap":
         shutil.copytree(ROOT / name, copy / name)
     for name in "pyproject.toml", "setup.cfg", ".gitignore":
         shutil.copy(ROOT / name, copy)
@@ -44,6 +44,8 @@ def test_the_wheel_has_every_file_and_needs_nothing_but_for_the_post_mortem(whee
         metadata = archive.read(next(name for name in names if name.endswith("METADATA"))).decode()
     files = (path for path in (ROOT / "tools/kheap_view").rglob("*.*") if path.suffix != ".pyc")
     sources = {path.relative_to(ROOT / "tools").as_posix() for path in files}
+    library = (path.relative_to(ROOT / "kheap") for path in (ROOT / "kheap").rglob("*.[ch]"))
+    sources |= {f"kheap_view/sizing/library/{path.as_posix()}" for path in library}
     assert {name for name in names if "dist-info" not in name} == sources
     needs = re.findall(r"(?m)^Requires-Dist: (\w+)(.*postmortem)?", metadata)
     assert {(name, bool(extra)) for name, extra in needs} == {("unicorn", 1)}
@@ -59,6 +61,8 @@ def test_the_wheel_gives_a_command_that_works_with_python_alone(wheel, tmp_path)
     for command in [python.with_name("kheap-view")], [python, "-m", "kheap_view"]:
         result = run([*command, *arguments], cwd=tmp_path)
         assert (result.returncode, result.stdout) == (0, expected.stdout)
+    result = run([python.with_name("kheap-view"), "-", "--size"], "a 0 5000\n", cwd=tmp_path)
+    assert re.match(r"kheap needs a heap of 5\d\d\d bytes\n", result.stdout), result.stderr
 
 
 def test_a_git_url_gives_the_version_of_the_library(repository, tmp_path):

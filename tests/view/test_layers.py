@@ -16,6 +16,7 @@ MAY_IMPORT = {
     "analyse": {"recover", "parse", "symbols"},
     "render": {"recover", "parse", "symbols", "analyse"},
     "postmortem": {"symbols"},
+    "sizing": set(),
 }
 COMMAND_LINE = {"__main__", "cli", "files", "source"}
 

@@ -76,11 +76,17 @@ def test_a_record_may_go_on_in_another_line():
     assert problems(without(TRACE_2, 7))[0] == "7: record 5 of the trace has lost its start"
 
 
-def test_whatever_is_lost_the_benchmark_accepts_the_file(tmp_path):
+CHANGING_REGIONS = whole_trace(
+    "g 0x1000 4096 old", "g 0x5000 512 apart old", "g 0x9000 1024 in 3 old", "a 0x9100 8 in 3",
+    "g 0x5000 0", "g 0x7000 512", "g 0x9000 512 apart", "r 0x9100 0x7100 9 in 1", "g 0x9000 0",
+)
+
+
+def test_whatever_is_lost_sizing_accepts_the_file(tmp_path):
     noise = random.Random(3)
-    log = TRACE + EVERY_KIND + TRACE_2 + EVERY_KIND
-    for lost in range(100):
-        damaged = without(log, *noise.sample(range(1, 46), lost % 20))
+    log = TRACE + EVERY_KIND + TRACE_2 + CHANGING_REGIONS + EVERY_KIND + CHANGING_REGIONS
+    for lost in range(300):
+        damaged = without(log, *noise.sample(range(1, log.count("\n") + 1), lost % 30))
         (tmp_path / "calls").write_text("\n".join(calls(damaged)))
         assert read_trace(tmp_path / "calls").calls > 0
 
@@ -139,6 +145,12 @@ def test_a_region_that_is_added_takes_the_number_of_one_that_was_removed():
     log = whole_trace("g 0x1000 512", "g 0x2000 512", "g 0x3000 512", "g 0x2000 0", "g 0x4000 512",
                       "g 0x5000 512 in 3", "a 0x4100 8 in 1")
     assert calls(log)[-3:] == ["region 0x4000 512", "region 0x5000 512", "a 0 8 region=1"]
+
+
+def test_a_block_that_is_listed_as_old_after_its_allocation_counts_once():
+    log = trace("kheap trace v3", "1 : a200,5", "2 a 0x1000 8 old", "3 : f200", "end 3")
+    assert calls(log) == ["kheap calls v2", "entry kheap_alloc", "a 0 5", "f 0"]
+    assert not read(log).trace.notes()
 
 
 def test_a_request_over_its_budget_is_told_but_left_out_of_the_file():

@@ -6,8 +6,9 @@
     analyse       follows the log from start to end, and works out what is wrong
     render        writes that for the terminal, as a page, as JSON, and for massif
     postmortem    makes a log from a copy of the RAM
+    sizing        replays a trace, to find the size of heap that it needs
 
 cli.py joins them. The other modules here serve any of them.
 """
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"

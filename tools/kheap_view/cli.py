@@ -6,7 +6,8 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from . import __version__, files
@@ -21,12 +22,16 @@ from .render.massif import write_massif
 from .render.origins import Origins
 from .render.page import render_page
 from .render.terminal import Terminal
+from .sizing import trace_file
+from .sizing.advice import advise, describe
+from .sizing.trace import SizingError, Trace
 from .source import read_input
 from .symbols.elf import MAGIC, BadElf, Elf
 from .symbols.names import Symbols, look_up, printable
 
 WHOLE, INCOMPLETE, REFUSED, FAULTY = 0, 1, 2, 3
 INTERRUPTED = 130
+PROGRESS_COLUMNS = 32
 
 EPILOG = """Faults and leaks are always printed. The exit status is 0 if all was read, 1 if results
 were written but part of the log is damaged or the ELF does not fit it, 2 if a result could not be
@@ -47,7 +52,11 @@ def parse_arguments() -> argparse.Namespace:
         help="your functions to skip in call chains, such as xmalloc,pool_*")
     add("--json", metavar="FILE", type=Path, help="write the findings and totals as JSON")
     add("--fail", action="store_true", help="exit with status 3 if there is any fault or leak")
-    add("--trace", metavar="FILE", type=Path, help="write the trace, for make bench TRACE=FILE")
+    add("--size", action="store_true",
+        help="say how large a heap the trace needs; LOG may then be a trace file too")
+    add("-D", dest="definitions", metavar="OPTION=VALUE", action="append", default=[],
+        help="with --size: try another build option, such as -DKHEAP_POOLS=0")
+    add("--trace", metavar="FILE", type=Path, help="write the trace as a trace file")
     add("--massif", metavar="FILE", type=Path, help="write the trace, for Valgrind's ms_print")
     add("--version", action="version", version=f"%(prog)s {__version__}")
     postmortem.add_arguments(parser)
@@ -55,6 +64,8 @@ def parse_arguments() -> argparse.Namespace:
     postmortem.check_arguments(parser, arguments)
     if arguments.wrapper and not arguments.elf:
         parser.error("--wrapper needs --elf")
+    if arguments.definitions and not arguments.size:
+        parser.error("-D needs --size")
     return arguments
 
 
@@ -62,9 +73,10 @@ def say(message: str) -> None:
     print(f"kheap-view: {message}", file=sys.stderr)
 
 
-def show_progress(line: int) -> None:
+def show_progress(text: str) -> None:
     """The cursor goes back, so that the next message takes this one's place."""
-    print(f"line {line:,}", end="\r", file=sys.stderr, flush=True)
+    if sys.stderr.isatty():
+        print(text.ljust(PROGRESS_COLUMNS), end="\r", file=sys.stderr, flush=True)
 
 
 def origins_of(arguments: argparse.Namespace) -> Origins:
@@ -83,7 +95,8 @@ class Command:
         self.origins = origins_of(arguments)
         wanted = arguments.page, arguments.json, arguments.trace, arguments.massif
         self.outputs: list[Path] = [path for path in wanted if path]
-        self.log = Log(keep_calls=bool(arguments.trace))
+        self.log = Log(keep_calls=bool(arguments.trace or arguments.size))
+        self.trace_file: Trace | None = None  # if the input is that, and no log
         self.terminal = Terminal()
         self.arrivals = 0  # of faults, when they were last told
 
@@ -113,12 +126,27 @@ class Command:
         self.show(self.terminal.tell(news, self.name(Callers().add_sightings(news + echoes))))
 
     def load(self, path: Path) -> None:
-        log, name = self.log, self.origins.log
+        name = self.origins.log
         with open(sys.stdin.fileno() if path == STANDARD else path, "rb") as stream:
             if stream.seekable() and stream.peek(len(MAGIC)).startswith(MAGIC):
                 raise Refusal(f"{name} is an ELF file, not a log; give it after --elf or --core")
-            progress = show_progress if sys.stderr.isatty() else None
-            log.read(read_input(stream, self.tell_new_faults), progress)
+            pieces = read_input(stream, self.tell_new_faults)
+            start = next(pieces, b"")
+            is_trace_file = self.arguments.size and trace_file.is_trace_file(start)
+            (self.load_trace_file if is_trace_file else self.load_log)(chain([start], pieces))
+
+    def load_trace_file(self, pieces: Iterator[bytes]) -> None:
+        name = self.origins.log
+        if self.outputs:
+            raise Refusal(f"{name} is a trace file, and {self.outputs[0]} can only be made of a log")
+        try:
+            self.trace_file = trace_file.read(pieces, show_progress)
+        except trace_file.TraceError as error:
+            raise Refusal(error.in_file(name)) from None
+
+    def load_log(self, pieces: Iterator[bytes]) -> None:
+        log, name = self.log, self.origins.log
+        log.read(pieces, lambda line: show_progress(f"line {line:,}"))
         for problem in log.problems:
             say(f"{name}{',' if problem.line else ':'} {problem}")
         if untold := log.problems.count - len(log.problems.kept):
@@ -139,6 +167,18 @@ class Command:
         if arguments.massif and trace.traces:
             files.write(arguments.massif, write_massif(trace.usage, diagnosis.symbols))
 
+    def show_size(self, trace: Trace) -> None:
+        advice = advise(trace, self.arguments.definitions, show_progress)
+        show_progress("")
+        self.show(advice)
+
+    def size_log(self) -> None:
+        if not self.log.trace.traces:
+            raise Refusal("the log has no trace for --size; build with -DKHEAP_WATCH=1, and start "
+                          "one with kheap_trace or the console's `trace`")
+        self.show([""])
+        self.show_size(trace_file.parse(self.log.trace.calls.text(), show_progress))
+
     def check_files(self) -> None:
         arguments = self.arguments
         inputs = arguments.log, arguments.elf, *postmortem.input_files(arguments)
@@ -154,6 +194,10 @@ class Command:
             log.read(iter([remains]))
         else:
             self.load(arguments.log)
+        if self.trace_file:
+            self.show_size(self.trace_file)
+            self.show(describe(self.origins.log, self.trace_file))
+            return WHOLE
         symbols = self.name(Callers().add_log(log))
         for message in *symbols.warnings, *(f"note: {note}" for note in symbols.notes):
             say(message)
@@ -163,6 +207,8 @@ class Command:
         self.show(postmortem.present(remains, findings) if remains else findings)
         if (wanted := arguments.trace or arguments.massif) and not log.trace.traces:
             raise Refusal(f"the log has no trace for {wanted}; kheap_trace starts one")
+        if arguments.size:
+            self.size_log()
         if arguments.fail and diagnosis.has_fault_or_leak:
             return FAULTY
         return INCOMPLETE if log.problems.count or symbols.warnings else WHOLE
@@ -179,7 +225,7 @@ def main() -> int:
         return INCOMPLETE
     except KeyboardInterrupt:
         return INTERRUPTED
-    except (Refusal, BadElf) as error:
+    except (Refusal, BadElf, SizingError) as error:
         say(str(error))
     except OSError as error:
         say(f"{error.filename}: {error.strerror}" if error.filename else str(error))

@@ -15,6 +15,7 @@ from .calls import CallFile
 from .snapshot import Live, Snapshot
 from .usage import FRAGMENTED, OVER_BUDGET, UNEXPLAINED, Usage
 
+MOST_REGIONS = 16
 MOST_SEARCHES = 16  # for what stands in the way of a request; each looks at every live block
 
 
@@ -32,6 +33,8 @@ class Blocks:
     def take(self, record: Record, line: int) -> None:
         if record.kind == "g":
             return self.change_region(record)
+        if record.details.is_old and record.address in self.live:
+            return  # it was allocated while the library was listing the older blocks
         if record.kind == "f":
             self.free(record.address)
         elif record.kind == "r":
@@ -45,11 +48,22 @@ class Blocks:
     def snapshot(self) -> Snapshot:
         return Snapshot(self.live.copy(), self.build.overhead)
 
+    def can_follow(self, record: Record, number: int, obvious: int) -> bool:
+        """Where records are missing, a region may seem to have another's number."""
+        if number == 0 or not self.regions:
+            return number == obvious and record.size > 0 and not record.details.is_apart
+        if obvious in self.regions:
+            return number == obvious
+        return record.size > 0 and number < MOST_REGIONS and number not in self.regions
+
     def change_region(self, record: Record) -> None:
         known = (n for n, region in self.regions.items() if region.address == record.address)
         obvious = next(known, next(n for n in count() if n not in self.regions))
-        before = self.regions.pop(obvious, None)
         number = obvious if record.details.region is None else record.details.region
+        if not self.can_follow(record, number, obvious):
+            self.repairs["changes of regions that contradict the earlier records, left out"] += 1
+            return
+        before = self.regions.pop(obvious, None)
         if record.size:
             is_apart = record.details.is_apart
             self.regions[number] = Region(record.address, record.size, 0, is_apart=is_apart)

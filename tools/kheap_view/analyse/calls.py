@@ -1,4 +1,4 @@
-"""Writes the trace file that `make bench TRACE=` reads. docs/performance.md has its format."""
+"""Writes the trace file, which sizing reads. docs/formats.md has its format."""
 
 from __future__ import annotations
 

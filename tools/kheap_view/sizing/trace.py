@@ -1,22 +1,28 @@
 """A trace in memory: its calls, packed as calls.h describes, and the device that made them."""
 
+from __future__ import annotations
+
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
-from command import UserError
-
 ALLOC, FREE, REALLOC, DETAIL = range(4)
-RESTART, FAILED, IN_REGION = 4, 8, 16  # the flags of a DETAIL
+RESTART, FAILED, IN_REGION, CHANGE, APART, REMOVED = 4, 8, 16, 32, 64, 128  # a DETAIL's flags
+REGION_SHIFT = 8
 
 LARGEST_REGION = 256 << 20
 MOST_REGIONS = 16
 MOST_POOL_SLOTS = 65534
 
 
-class TraceError(UserError):
-    """The trace cannot be replayed."""
+class SizingError(Exception):
+    """Its text is all that the user needs to see."""
+
+
+class BadId(Exception):
+    """Its text goes on from the words "id N"."""
 
 
 class Detail(NamedTuple):
@@ -28,15 +34,25 @@ class Detail(NamedTuple):
     slots: int = 0  # of a reserved pool
 
     def packed(self) -> int:
-        region = 0 if self.region is None else IN_REGION | self.region << 5
+        region = 0 if self.region is None else IN_REGION | self.region << REGION_SHIFT
         return DETAIL | FAILED * self.failed | region | self.slots << 12 | self.alignment << 32
+
+
+@dataclass
+class Region:
+    """A steady one is never removed or set apart. The replay has it from the start."""
+
+    address: int
+    size: int = 0  # the greatest that it ever has
+    is_steady: bool = True
+    size_so_far: int = 0  # the greatest since the device was reset
 
 
 @dataclass
 class Device:
     options: dict[str, str] = field(default_factory=dict)  # as the file names them
     entries: list[str] = field(default_factory=list)
-    regions: dict[int, int] = field(default_factory=dict)  # sizes, by address
+    regions: dict[int, Region] = field(default_factory=dict)  # by number
 
     @property
     def word(self) -> int:
@@ -62,7 +78,8 @@ class Trace:
         self.spare_slots: list[int] = []
         self.live_bytes = self.peak = self.peak_line = 0
         self.largest_alignment = 0
-        self.highest_region = 0
+        self.named_regions: set[int] = set()
+        self.present: dict[int, int] = {}  # the numbers of the regions that are there, by address
         self.failures = self.failed_bytes = self.first_failure_line = 0
         self.impossible_requests = 0
 
@@ -72,7 +89,7 @@ class Trace:
 
     def allocate(self, name: int, size: int, line: int) -> None:
         if name in self.live:
-            raise TraceError(f"is still live, from line {self.live[name][2]}")
+            raise BadId(f"is still live, from line {self.live[name][2]}")
         slot = self.spare_slots.pop() if self.spare_slots else self.new_slot()
         self.live[name] = slot, size, line
         self.live_bytes += size
@@ -97,9 +114,30 @@ class Trace:
 
     def describe_next(self, detail: Detail) -> None:
         self.largest_alignment = max(self.largest_alignment, detail.alignment)
-        self.highest_region = max(self.highest_region, detail.region or 0)
-        self.records.append(detail.packed())
+        if detail.region:
+            self.named_regions.add(detail.region)
+        self.add_detail(detail.packed())
+
+    def add_detail(self, record: int) -> None:
+        self.records.append(record)
         self.details += 1
+
+    def number_for(self, address: int) -> int:
+        unused = next(number for number in count() if number not in self.present.values())
+        return self.present.get(address, unused)
+
+    def change_region(self, number: int, address: int, size: int, is_apart: bool) -> None:
+        """The record has what the region has given back, as the replay may try another size."""
+        region = self.device.regions.setdefault(number, Region(address))
+        starts_heap = not number and not region.size_so_far
+        region.size, region.size_so_far = max(region.size, size), max(region.size_so_far, size)
+        region.is_steady &= bool(size) and not is_apart
+        self.present[address] = number
+        if not size:
+            del self.present[address]
+        if not starts_heap:
+            flags = CHANGE | APART * is_apart | REMOVED * (not size) | number << REGION_SHIFT
+            self.add_detail(DETAIL | flags | (region.size_so_far - size) << 32)
 
     def fail(self, name: int | None, size: int, detail: Detail, line: int) -> None:
         """An allocation that got NULL, or with a name, a resize that did."""
@@ -117,18 +155,20 @@ class Trace:
         self.spare_slots += (slot for slot, _, _ in self.live.values())
         self.live.clear()
         self.live_bytes = 0
-        self.records.append(DETAIL | RESTART)
-        self.details += 1
+        self.present.clear()
+        for region in self.device.regions.values():
+            region.size_so_far = 0
+        self.add_detail(DETAIL | RESTART)
 
     def block(self, name: int) -> tuple[int, int, int]:
         if name not in self.live:
-            raise TraceError("is not live: it was never allocated, or is already free")
+            raise BadId("is not live: it was never allocated, or is already free")
         return self.live[name]
 
     def resizable(self, name: int) -> tuple[int, int, int]:
         block = self.block(name)
         if block[2] in self.pool_lines:
-            raise TraceError(f"is a reserved pool, from line {block[2]}, and cannot be resized")
+            raise BadId(f"is a reserved pool, from line {block[2]}, and cannot be resized")
         return block
 
     def new_slot(self) -> int:
@@ -137,7 +177,7 @@ class Trace:
 
     def raise_peak(self, line: int) -> None:
         if self.live_bytes > LARGEST_REGION:
-            raise TraceError(f"makes {self.live_bytes} bytes live, more than a region's 256 MiB")
+            raise BadId(f"makes {self.live_bytes} bytes live, more than a region's 256 MiB")
         self.peak, self.peak_line = self.live_bytes, line
 
     def plain_records(self) -> Iterator[int]:
@@ -158,3 +198,8 @@ class Trace:
         """The number of the call that a record holds, counted from 1, and its size."""
         details = sum(record & 3 == DETAIL for record in self.records[:index])
         return index + 1 - details, self.records[index] >> 32
+
+    def region_changed_at(self, index: int) -> int | None:
+        record = self.records[index]
+        is_change = record & 3 == DETAIL and record & CHANGE
+        return (record >> REGION_SHIFT) % MOST_REGIONS if is_change else None

@@ -1,4 +1,4 @@
-/* A trace as calls.py packs it: a row of 8-byte records. */
+/* A trace as trace.py packs it: a row of 8-byte records. */
 #ifndef CALLS_H
 #define CALLS_H
 
@@ -14,15 +14,22 @@ typedef struct {
     uint32_t size;
 } record_t;
 
-/* A record of the kind DETAIL. Unless it is a restart, it describes the call that follows it. */
+/* A record of the kind DETAIL: a restart, a change of a region, or else a description of the call
+ * that follows it. */
 typedef struct {
     uint32_t kind : 2;
     uint32_t restart : 1;
     uint32_t failed : 1; /* on the device */
     uint32_t in_region : 1;
-    uint32_t region : 7;
-  uint32_t slots : 20;  /* if the call makes a reserved pool; its size is that of them all */
-    uint32_t alignment; /* 0 if none was asked for */
+    uint32_t is_change : 1; /* the region is then as the next two and `given_back` say */
+    uint32_t is_apart : 1;
+    uint32_t is_removed : 1;
+    uint32_t region : 4;
+  uint32_t slots : 20; /* if the call makes a reserved pool; its size is that of them all */
+    union {
+        uint32_t alignment;  /* 0 if none was asked for */
+        uint32_t given_back; /* of the region's full size */
+    };
 } detail_t;
 
 static inline detail_t detail_in(const record_t *record)
