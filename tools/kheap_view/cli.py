@@ -138,7 +138,7 @@ class Command:
     def load_trace_file(self, pieces: Iterator[bytes]) -> None:
         name = self.origins.log
         if self.outputs:
-            raise Refusal(f"{name} is a trace file, and {self.outputs[0]} can only be made of a log")
+            raise Refusal(f"{name} is a trace file; {self.outputs[0]} can only be made of a log")
         try:
             self.trace_file = trace_file.read(pieces, show_progress)
         except trace_file.TraceError as error:

@@ -109,8 +109,8 @@ class Sizing:
         yield wrap(f"Record again, with a larger heap: {fixed + high} bytes, or as much as you can "
                    "spare. -DKHEAP_WATCH=1 records in far less heap than the debug build.")
         yield wrap(f"{plural(trace.failures, 'request')} failed on the device, for "
-                   f"{trace.failed_bytes} bytes in all, and the trace cannot show what the firmware "
-                   "does once it gets that memory.", "  ")
+                   f"{trace.failed_bytes} bytes in all, and the trace cannot show what the "
+                   "firmware does once it gets that memory.", "  ")
         yield f"\nAs a guess, {name} needs between {fixed + low} and {fixed + high} bytes"
         ends = ("The first is if each of those blocks is freed at once, and the second "
                 + ("if all are kept." if kept else "is the most that a region can have."))
@@ -130,9 +130,9 @@ class Sizing:
             f"at the {advice.addresses} addresses that were tried, of {advice.of_addresses} that "
             f"differ for an alignment of {self.sizer.period}; it has that much to spare")
         scattered = " and addresses" if advice.of_addresses > 1 else ""
-        return (f"It fits {where}. The last failure was in {self.fixed_bytes + advice.last_failure} "
-                f"bytes, and {advice.trials} trials of larger sizes{scattered}, up to "
-                f"{self.fixed_bytes + advice.largest}, had none.")
+        failure, largest = self.fixed_bytes + advice.last_failure, self.fixed_bytes + advice.largest
+        return (f"It fits {where}. The last failure was in {failure} bytes, and {advice.trials} "
+                f"trials of larger sizes{scattered}, up to {largest}, had none.")
 
     def conditions(self) -> Iterator[str]:
         build = self.build

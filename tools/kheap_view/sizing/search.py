@@ -67,8 +67,8 @@ class Search:
         return too_small, enough
 
     def larger_sizes(self, failure: int) -> Iterator[tuple[int, int]]:
-        """Sizes with addresses. They lie densest just above the failure, where another is likeliest,
-        and come in a scattered order, so that a high failure is met early."""
+        """Sizes with addresses. They lie densest just above the failure, where another is
+        likeliest, and come in a scattered order, so that a high failure is met early."""
         for number in range(1, self.trials + 1):
             above = REACH * failure * (number * SIZE_STEP % 1) ** 2
             address = int(number * ADDRESS_STEP % 1 * self.all_addresses)
