@@ -36,7 +36,7 @@ KH_INLINE kh_origin_t kh_origin(const void *caller, uint32_t port, uint32_t budg
  * link-time optimisation, it would see its caller's caller. A new block needs one only for steps,
  * whereas a free that is refused names its caller in every build. */
 #define KH_ENTRY              KH_NOINLINE
-#define KH_ORIGIN             kh_origin(KH_RETURN_ADDRESS, KH_PORT, 0)
+#define KH_ORIGIN             kh_origin(KH_CALLER, KH_PORT, 0)
 #define KH_NEW_ORIGIN(budget) kh_origin(KH_HAS_STEPS ? KH_RETURN_ADDRESS : NULL, KH_PORT, budget)
 
 /* For the calls that libc's and C++'s own wrappers lead to. */

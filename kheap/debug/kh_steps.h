@@ -109,7 +109,7 @@ KH_INLINE bool kh_refuse(kheap_t *heap, const kh_request_t *request, kh_live_t *
     kh_raise_with_chain(heap, &live->fault, &request->chain);
 #else
     (void)live;
-    kh_raise(heap, request->pointer, error, request->origin.caller);
+    kh_raise(heap, request->pointer, error, KH_BLAME(request->origin.caller));
 #endif
     return false;
 }

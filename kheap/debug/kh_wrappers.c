@@ -6,74 +6,58 @@
 #if defined(KH_COMPILING_PARTS) && KH_SKIPS_WRAPPERS
 
 #define LONGEST_WRAPPER 96U /* bytes, up to its call */
-#define MOST_WRAPPERS   3U  /* inside each other: new[], new and malloc */
+#define MOST_WRAPPERS   4U  /* inside each other: new[] that does not throw, new[], new, malloc */
 
-/* ---- The wrappers ---------------------------------------------------------------------------- */
+/* ---- What an instruction does to the frame --------------------------------------------------- */
 
-#if __SIZEOF_SIZE_T__ == 4
-#define SIZE_T "j"
-#else
-#define SIZE_T "m"
-#endif
+typedef const volatile uint16_t *halfwords_t;
 
-#define WRAPPERS(each)                                                                             \
-    each(new, "_Znw" SIZE_T) each(new_array, "_Zna" SIZE_T)                                        \
-        each(new_nothrow, "_Znw" SIZE_T "RKSt9nothrow_t")                                          \
-            each(new_array_nothrow, "_Zna" SIZE_T "RKSt9nothrow_t")                                \
-                each(new_aligned, "_Znw" SIZE_T "St11align_val_t") each(malloc, "malloc")          \
-                    each(calloc, "calloc") each(realloc, "realloc") each(memalign, "memalign")     \
-                        each(strdup, "strdup") each(strdup_r, "_strdup_r")
-
-#define DECLARE(name, symbol) void kh_wrapper_##name(void) __asm__(symbol) __attribute__((weak));
-#define LIST(name, symbol)    kh_wrapper_##name,
-
-WRAPPERS(DECLARE)
-
-/* ---- The size of a frame, or 0 if the call is not in the function that starts here ----------- */
+typedef struct {
+    uint32_t halfwords;
+    uint32_t opens;   /* a frame of so many bytes, with the return address at its top */
+    uint32_t extends; /* that frame by so many */
+    bool jumps;
+    bool is_doubtful; /* it lowers the stack pointer in some other way */
+} effect_t;
 
 #ifdef __thumb__
 
-static size_t count_registers(uint32_t list)
+static uint32_t bytes_of_registers(uint32_t list)
 {
-    size_t count = 0;
+    uint32_t bytes = 0;
     for (; list; list &= list - 1) {
-        count++;
+        bytes += sizeof(void *);
     }
-    return count;
+    return bytes;
 }
 
-/* The bytes that an instruction pushes, if lr is among them. */
-static size_t pushed_with_lr(const volatile uint16_t *code)
+KH_INLINE void read_effect(halfwords_t code, effect_t *effect)
 {
-    if ((code[0] & 0xff00) == 0xb500) {
-        return count_registers(code[0] & 0x1ffU) * sizeof(void *);
-    }
-    return code[0] == 0xe92d && code[1] & 0x4000 ? count_registers(code[1]) * sizeof(void *) : 0;
-}
-
-/* A push that is not among the first instructions belongs to the next function. So does one after
- * a jump or a return. `sub sp` may follow it, and nothing else may move the stack pointer. */
-static size_t frame_size(const volatile uint16_t *code, const volatile uint16_t *call)
-{
-    const volatile uint16_t *start = code;
-    size_t size = 0;
-    for (; code < call; code++) {
-        const size_t pushed = pushed_with_lr(code);
-        const bool jumps = (code[0] & 0xf800) == 0xe000 || (code[0] & 0xff87) == 0x4700 ||
-                           ((code[0] & 0xf800) == 0xf000 && (code[1] & 0xd000) == 0x9000);
-        if ((pushed && (size || code > start + 4)) || (jumps && !size) ||
-            (code[0] & 0xff00) == 0xb400) {
-            return 0;
-        }
-        size += pushed + (size && (code[0] & 0xff80) == 0xb080 ? (code[0] & 0x7fU) * 4 : 0);
-    }
-    return size;
+    const uint32_t first = code[0];
+    const uint32_t second = first >= 0xe800 ? code[1] : 0;
+    const bool pushes_lr = (first & 0xff00) == 0xb500;
+    const bool pushes_lr_wide = first == 0xe92d && second & 0x4000;
+    const bool is_wide_sub = (first & 0xf8ef) == 0xf0ad && (second & 0x8f00) == 0x0d00;
+    effect->halfwords = first >= 0xe800 ? 2 : 1;
+    effect->opens = bytes_of_registers(pushes_lr ? first & 0x1ff : pushes_lr_wide ? second : 0);
+    effect->extends = (first & 0xff80) == 0xb080 ? (first & 0x7f) * 4 : 0;
+    effect->jumps = (first & 0xf800) == 0xe000 || (first & 0xff87) == 0x4700 ||
+                    ((first & 0xf800) == 0xf000 && (second & 0xd000) == 0x9000);
+    effect->is_doubtful = (first & 0xff00) == 0xb400 || first == 0xed2d || is_wide_sub ||
+                          (first == 0xe92d && !pushes_lr_wide);
 }
 
 #else
 
+#define SHARED_FRAME 16U /* that the smallest prologue of -msave-restore makes */
+
+static uint32_t length_of(halfwords_t code)
+{
+    return (code[0] & 3) == 3 ? 2 : 1;
+}
+
 /* The bytes by which an instruction lowers the stack pointer: c.addi, c.addi16sp or addi. */
-static size_t lowered_by(const volatile uint16_t *code)
+static uint32_t lowered_by(halfwords_t code)
 {
     const uint32_t first = code[0];
     if ((first & 0xff83) == 0x1101) {
@@ -86,42 +70,65 @@ static size_t lowered_by(const volatile uint16_t *code)
     return first == 0x0113 && (code[1] & 0x800f) == 0x8001 ? 4096U - (code[1] >> 4) : 0;
 }
 
-/* Only the function's first instruction may make a frame. */
-static size_t frame_size(const volatile uint16_t *code, const volatile uint16_t *call)
+static halfwords_t target_of_jal(halfwords_t code)
 {
-    const size_t size = lowered_by(code);
-    while (++code < call) {
-        if (lowered_by(code)) {
-            return 0;
-        }
-    }
-    return size;
+    const uint32_t word = code[0] | (uint32_t)code[1] << 16;
+    const uint32_t forward = (word & 0xff000) | (word >> 9 & 0x800) | (word >> 20 & 0x7fe);
+    return (halfwords_t)((uintptr_t)code + forward - (word >> 11 & 0x100000));
+}
+
+/* picolibc's functions start with `jal t0` to a shared prologue, and may then lower sp further. */
+KH_INLINE void read_effect(halfwords_t code, effect_t *effect)
+{
+    const uint32_t first = code[0];
+    const bool shares = (first & 0xfff) == 0x2ef && lowered_by(target_of_jal(code)) == SHARED_FRAME;
+    const uint32_t more = shares ? lowered_by(code + 2) : 0;
+    const bool is_push = (first & 0xff03) == 0xb802; /* of Zcmp, which puts ra lower */
+    effect->halfwords = length_of(code) + (more ? length_of(code + 2) : 0);
+    effect->opens = shares ? SHARED_FRAME + more : lowered_by(code);
+    effect->extends = 0;
+    effect->jumps =
+        (first & 0xe003) == 0xa001 || (first & 0xf07f) == 0x8002 || (first & 0xff7) == 0x067;
+    effect->is_doubtful = is_push || ((first & 0xff7) == 0x2e7 && !shares);
 }
 
 #endif
 
 /* ---- Going outwards -------------------------------------------------------------------------- */
 
-static size_t wrappers_frame(uintptr_t caller)
+/* Gives 0 unless the call is in the function that starts here. A second frame belongs to the next
+ * function, and so does one that comes after a jump. */
+static size_t size_of_frame(halfwords_t code, halfwords_t call)
 {
-    static void (*const wrappers[])(void) KH_OWN_SECTION(wrappers) = {WRAPPERS(LIST)};
-    for (size_t i = 0; i < sizeof wrappers / sizeof *wrappers; i++) {
-        const uintptr_t start = (uintptr_t)wrappers[i];
-        const size_t size = start && caller - start < LONGEST_WRAPPER
-                                ? frame_size((const volatile uint16_t *)(start & ~(uintptr_t)1),
-                                             (const volatile uint16_t *)(caller & ~(uintptr_t)1))
-                                : 0;
-        if (size) {
-            return size;
+    size_t size = 0;
+    for (effect_t effect; code < call; code += effect.halfwords) {
+        read_effect(code, &effect);
+        if (effect.is_doubtful || (size ? effect.opens : effect.jumps || effect.extends)) {
+            return 0;
         }
+        size += effect.opens + effect.extends;
     }
-    return 0;
+    return size;
 }
 
-KH_NOINLINE const void *kh_outside_wrappers(const void *caller, const char *stack)
+/* Only the wrapper that starts last before a caller can hold it. */
+static size_t wrappers_frame(const kh_wrapper_t *wrappers, size_t count, uintptr_t caller)
 {
-    for (uint32_t count = 0; count < MOST_WRAPPERS; count++) {
-        const size_t size = wrappers_frame((uintptr_t)caller);
+    uintptr_t offset = LONGEST_WRAPPER;
+    for (const kh_wrapper_t *each = wrappers; each < wrappers + count; each++) {
+        if (*each && caller - 1 - (uintptr_t)*each < offset) {
+            offset = caller - 1 - (uintptr_t)*each;
+        }
+    }
+    const halfwords_t call = (halfwords_t)(caller & ~(uintptr_t)1);
+    return offset < LONGEST_WRAPPER ? size_of_frame(call - (offset + 1) / 2, call) : 0;
+}
+
+const void *kh_outside(const kh_wrapper_t *wrappers, size_t count, const void *caller,
+                       const char *stack)
+{
+    for (uint32_t skipped = 0; skipped < MOST_WRAPPERS; skipped++) {
+        const size_t size = wrappers_frame(wrappers, count, (uintptr_t)caller);
         if (!size) {
             break;
         }
@@ -130,5 +137,32 @@ KH_NOINLINE const void *kh_outside_wrappers(const void *caller, const char *stac
     }
     return caller;
 }
+
+#if KHEAP_CALLERS
+
+/* clang-format off */
+#define FORMS_OF_NEW(each, name, symbol)                                                           \
+    each(name, symbol)                                                                             \
+    each(name##_nothrow, symbol KH_NOTHROW)                                                        \
+    each(name##_aligned, symbol KH_ALIGNED)                                                        \
+    each(name##_aligned_nothrow, symbol KH_ALIGNED KH_NOTHROW)
+#define ALLOCATORS(each)                                                                           \
+    FORMS_OF_NEW(each, new, "_Znw" KH_SIZED)                                                       \
+    FORMS_OF_NEW(each, new_array, "_Zna" KH_SIZED)                                                 \
+    each(malloc, "malloc")     each(calloc, "calloc")                                              \
+    each(realloc, "realloc")   each(memalign, "memalign")                                          \
+    each(strdup, "strdup")     each(strdup_r, "_strdup_r")                                         \
+    each(strndup, "strndup")   each(strndup_r, "_strndup_r")
+/* clang-format on */
+
+ALLOCATORS(KH_DECLARE_WRAPPER)
+
+const void *kh_outside_allocators(const void *caller, const char *stack)
+{
+    static const kh_wrapper_t wrappers[] KH_OWN_SECTION(wrappers) = {ALLOCATORS(KH_LIST_WRAPPER)};
+    return kh_outside(wrappers, sizeof wrappers / sizeof *wrappers, caller, stack);
+}
+
+#endif
 
 #endif
