@@ -10,17 +10,21 @@
 /* A slot or block of at least so many bytes, or NULL. */
 void *kh_search(kh_core_t *core, size_t bytes);
 
-/* The same. Most requests are small, and end in these first lines. */
+/* A free slot of the first region for a small request, or NULL. Most requests end here. */
+KH_INLINE void *kh_take_free_slot(kh_core_t *core, size_t bytes)
+{
+    if (KH_RARELY(!kh_is_for_pools(bytes))) {
+        return NULL;
+    }
+    const uint32_t pool = kh_pool_for(bytes);
+    kh_slab_t *slab = core->first.pools[pool];
+    return KH_LIKELY(slab) ? kh_take_slot(core, &core->first, slab, pool) : NULL;
+}
+
 KH_INLINE void *kh_find_room(kh_core_t *core, size_t bytes)
 {
-    if (KH_LIKELY(kh_is_for_pools(bytes))) {
-        const uint32_t pool = kh_pool_for(bytes);
-        kh_slab_t *slab = kh_open_slab(core, &core->first, pool);
-        if (KH_LIKELY(slab)) {
-            return kh_take_slot(core, &core->first, slab, pool);
-        }
-    }
-    return kh_search(core, bytes);
+    void *slot = kh_take_free_slot(core, bytes);
+    return KH_LIKELY(slot) ? slot : kh_search(core, bytes);
 }
 
 /* What a block's place must be like. */
@@ -54,10 +58,19 @@ KH_INLINE uint32_t kh_usable(const kh_place_t *place)
     return place->is_slot ? place->size : place->size - KH_TAG_SIZE;
 }
 
-KH_INLINE kheap_error_t kh_judge_slot(const kh_core_t *core, const kh_region_t *region,
-                                      const void *slot)
+/* Hardening need not test the slab's bits here. That is done before a slot is taken from it, and
+ * before it is released. */
+KH_INLINE bool kh_slot_may_be(const kh_core_t *core, const kh_region_t *region, const void *slot,
+                              uint32_t size)
 {
-    if (KHEAP_HARDEN && kh_damage_in_slab(core, region, kh_slab_of(region, slot))) {
+    return kh_slab_tag_is_sound(core->key, kh_slab_of(region, slot)) && size <= KH_MAX_SLOT &&
+           size < kh_distance(slot, kh_region_end(region));
+}
+
+KH_INLINE kheap_error_t kh_judge_slot(const kh_core_t *core, const kh_region_t *region,
+                                      const void *slot, uint32_t size)
+{
+    if (KHEAP_HARDEN && KH_RARELY(!kh_slot_may_be(core, region, slot, size))) {
         return KHEAP_BAD_POOL;
     }
     const uint32_t number = kh_bit_number(region, slot);
@@ -85,18 +98,25 @@ KH_INLINE kheap_error_t kh_judge_block(const kh_core_t *core, const kh_region_t 
 /* Gives KHEAP_OK and the place of a live slot or block, or else what is wrong with the pointer. */
 KH_INLINE kheap_error_t kh_locate(kh_core_t *core, const void *pointer, kh_place_t *place)
 {
-    const kh_region_t *region = place->region = kh_region_of(core, pointer);
+    kh_region_t *region = kh_region_of(core, pointer);
     if (KH_RARELY(!region)) {
+        place->region = NULL;
         return (uintptr_t)pointer % KH_ALIGN ? KHEAP_MISALIGNED : KHEAP_FOREIGN_POINTER;
     }
-    place->size = kh_slot_size_at(region, pointer);
-    place->is_slot = place->size;
-    if (KH_LIKELY(place->is_slot)) {
-        return kh_judge_slot(core, region, pointer);
+    const uint32_t slot_size = kh_slot_size_at(region, pointer);
+    if (KH_LIKELY(slot_size)) {
+        const kheap_error_t error = kh_judge_slot(core, region, pointer, slot_size);
+        *place = (kh_place_t){region, slot_size, true};
+        return error;
     }
-    place->size = kh_shape(pointer, core->key) & ~KH_AFTER_HOLE;
-    return kh_judge_block(core, region, pointer, place->size);
+    const uint32_t size = kh_shape(pointer, core->key) & ~KH_AFTER_HOLE;
+    const kheap_error_t error = kh_judge_block(core, region, pointer, size);
+    *place = (kh_place_t){region, size, false};
+    return error;
 }
+
+/* The same, not inline. Hardening makes it too long for that. */
+kheap_error_t kh_locate_warily(kh_core_t *core, const void *pointer, kh_place_t *place);
 
 /* The usable bytes of room that a search has just given. */
 KH_INLINE uint32_t kh_usable_of_new(kh_core_t *core, const void *room)
@@ -120,6 +140,12 @@ KH_INLINE void kh_release(kh_core_t *core, void *room, const kh_place_t *place)
 
 /* ---- Resizing -------------------------------------------------------------------------------- */
 
+/* No region has a block for the most that may be asked, so any more can be taken as that. */
+KH_INLINE uint32_t kh_size_to_resize_to(size_t bytes)
+{
+    return kh_block_size_for(kh_min(bytes, KHEAP_MAX_REGION));
+}
+
 /* Makes a live slot or block hold so many bytes where it is, or gives false. A slot that would be
  * half empty should move instead, as should a power of two. */
 KH_INLINE bool kh_resize_in_place(kh_core_t *core, void *room, const kh_place_t *place,
@@ -128,28 +154,27 @@ KH_INLINE bool kh_resize_in_place(kh_core_t *core, void *room, const kh_place_t 
     if (place->is_slot) {
         return bytes <= place->size && (2 * bytes > place->size || place->size == KH_ALIGN);
     }
-    if (!kh_is_servable(bytes)) {
-        return false;
-    }
-    const uint32_t size = kh_block_size_for(bytes);
+    const uint32_t size = kh_size_to_resize_to(bytes);
     return place->size - size < KH_MIN_BLOCK ||
-           (!KH_POWERS_ONLY && kh_recut(core, room, place->region, size, 0));
+           (!KH_POWERS_ONLY && kh_recut(core, room, place->region, size));
 }
 
 /* Extends a block backward into the hole before it, if that is too small to take it alone. It keeps
  * all its old bytes, so that they can be moved without the lock. Gives its new start, or NULL. */
 KH_INLINE void *kh_slide(kh_core_t *core, void *room, const kh_place_t *place, size_t bytes)
 {
-    if (KH_POWERS_ONLY || place->is_slot || !kh_is_servable(bytes)) {
+    if (KH_POWERS_ONLY || place->is_slot || !kh_has_flag(room, KH_AFTER_HOLE)) {
         return NULL;
     }
-    const uint32_t size = kh_block_size_for(bytes);
-    const uint32_t before = kh_hole_before(room);
-    if (!before || before >= size) {
+    const uint32_t size = kh_size_to_resize_to(bytes);
+    const uint32_t before = kh_footer_before(room);
+    if (before >= size ||
+        !kh_recut(core, room, place->region, (uint32_t)kh_max(size - before, place->size))) {
         return NULL;
     }
-    return kh_recut(core, room, place->region, (uint32_t)kh_max(size, before + place->size),
-                    before);
+    void *front = kh_cut(core, kh_before(room, before), place->region, before);
+    kh_join(core, front, room);
+    return front;
 }
 
 #endif
