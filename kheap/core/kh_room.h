@@ -98,21 +98,17 @@ KH_INLINE kheap_error_t kh_judge_block(const kh_core_t *core, const kh_region_t 
 /* Gives KHEAP_OK and the place of a live slot or block, or else what is wrong with the pointer. */
 KH_INLINE kheap_error_t kh_locate(kh_core_t *core, const void *pointer, kh_place_t *place)
 {
-    kh_region_t *region = kh_region_of(core, pointer);
+    const kh_region_t *region = place->region = kh_region_of(core, pointer);
     if (KH_RARELY(!region)) {
-        place->region = NULL;
         return (uintptr_t)pointer % KH_ALIGN ? KHEAP_MISALIGNED : KHEAP_FOREIGN_POINTER;
     }
-    const uint32_t slot_size = kh_slot_size_at(region, pointer);
-    if (KH_LIKELY(slot_size)) {
-        const kheap_error_t error = kh_judge_slot(core, region, pointer, slot_size);
-        *place = (kh_place_t){region, slot_size, true};
-        return error;
+    place->size = kh_slot_size_at(region, pointer);
+    place->is_slot = place->size;
+    if (KH_LIKELY(place->is_slot)) {
+        return kh_judge_slot(core, region, pointer, place->size);
     }
-    const uint32_t size = kh_shape(pointer, core->key) & ~KH_AFTER_HOLE;
-    const kheap_error_t error = kh_judge_block(core, region, pointer, size);
-    *place = (kh_place_t){region, size, false};
-    return error;
+    place->size = kh_shape(pointer, core->key) & ~KH_AFTER_HOLE;
+    return kh_judge_block(core, region, pointer, place->size);
 }
 
 /* The same, not inline. Hardening makes it too long for that. */

@@ -3,18 +3,10 @@
 
 #ifdef KH_COMPILING_PARTS
 
-#ifndef EARN
-#define EARN 32
-#endif
-#ifndef RESERVE
-#define RESERVE 1024
-#endif
-#ifndef CREEP
-#define CREEP 64
-#endif
-#ifndef TIMES
-#define TIMES 4
-#endif
+#define REQUESTS_TO_EARN 16U  /* a slab */
+#define FREE_PER_SPARE   8U   /* bytes that must be free for each that slabs leave unused, */
+#define RESERVE          512U /* and so many more */
+#define CREEP            16U  /* each look moves the mark up by this fraction of the way */
 
 /* ---- Slots ----------------------------------------------------------------------------------- */
 
@@ -24,12 +16,12 @@
  * mark lets it creep back up, so an old shortage is forgotten. */
 KH_INLINE kh_slab_t *slab_if_deserved(kh_core_t *core, kh_region_t *region, uint32_t pool)
 {
-    if (KH_LIKELY(region->misses[pool] < EARN)) {
+    if (KH_LIKELY(region->misses[pool] < REQUESTS_TO_EARN)) {
         region->misses[pool]++;
         return NULL;
     }
     core->low += (core->free - core->low) / CREEP;
-    const bool can_afford = core->low / TIMES >= RESERVE / TIMES + core->spare;
+    const bool can_afford = core->low / FREE_PER_SPARE >= RESERVE / FREE_PER_SPARE + core->spare;
     kh_slab_t *slab = can_afford ? kh_refill_pool(core, region, pool) : NULL;
     if (!slab) {
         region->misses[pool] = 0;

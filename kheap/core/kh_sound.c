@@ -56,7 +56,12 @@ KH_NOINLINE kheap_error_t kh_damage_in_slab_links(const kh_region_t *region, con
 
 KH_NOINLINE kheap_error_t kh_locate_warily(kh_core_t *core, const void *pointer, kh_place_t *place)
 {
-    return kh_locate(core, pointer, place);
+    kh_place_t found = {NULL, 0, false}; /* for all the compiler knows, `place` is in the heap */
+    const kheap_error_t error = kh_locate(core, pointer, &found);
+    place->region = found.region;
+    place->size = found.size;
+    place->is_slot = found.is_slot;
+    return error;
 }
 
 #endif
