@@ -30,6 +30,7 @@ BUILDS = [
     ("m0", "-O0 -DKHEAP_DEBUG=1"),
     ("m0", "-Og -DKHEAP_POLICY=KHEAP_ADDRESS_FIT"),
     ("m0", "-O1"),
+    ("m0", "-O1 -DKHEAP_DEBUG=1"),
     ("m0", "-Os -DKHEAP_DEBUG=1"),
     ("m0", "-O2 -DKHEAP_POOLS=0"),
     ("m0", "-O3"),

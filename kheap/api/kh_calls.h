@@ -20,8 +20,9 @@ KH_INLINE void *kh_search_anywhere(kheap_t *heap, const kh_request_t *request)
     return kh_find_room(&heap->core, kh_padded_size(request));
 }
 
-/* The same without the first lines inline, for calls that are rare. */
-KH_INLINE void *kh_search_again(kheap_t *heap, const kh_request_t *request)
+/* The same without the first lines inline, for calls that are rare. At -Og, GCC could not be forced
+ * to inline it where the choice of it is a variable. */
+static inline void *kh_search_again(kheap_t *heap, const kh_request_t *request)
 {
     return kh_search(&heap->core, kh_padded_size(request));
 }

@@ -52,7 +52,7 @@ static void start_path(const kh_frame_t *frame, kh_path_t *path, uintptr_t pc)
     }
     path->value[KH_SP] = frame->sp;
     path->value[KH_FP] = frame->fp;
-    path->pc = pc;
+    path->pc = path->target = pc;
     path->return_slot = path->fp_slot = 0;
     path->popped = 0;
 }
