@@ -32,6 +32,8 @@ KH_INLINE kh_region_t *start_region(void *header, size_t size, char *limit)
     kh_clear(header, size);
     region->base = kh_after(header, kh_base_offset(size));
     region->limit = limit;
+    region->number = 0;
+    region->seal = kh_seal_of(NULL, 0, limit) & 0xfffU;
     return region;
 }
 
@@ -85,7 +87,7 @@ static bool overlaps_a_region(const kheap_t *heap, const range_t *range)
 static KH_NOINLINE void link_region(kh_region_t *region, kh_region_t *next)
 {
     region->next = next;
-    region->seal = kh_region_seal(region) & 0xfffU;
+    kh_reseal(region);
 }
 
 /* With the lock: claims the memory and the lowest unused number, as a region without blocks. */
@@ -170,6 +172,7 @@ static kheap_error_t move_limit(kheap_t *heap, kh_region_t *region, char *limit)
 {
     const kheap_error_t error = kh_move_limit(&heap->core, region, limit);
     if (!error) {
+        kh_reseal(region);
         kh_note_region(heap, region, false);
     }
     return error;

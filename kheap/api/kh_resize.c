@@ -49,7 +49,8 @@ KH_INLINE void trim(kheap_t *heap, void *room, const kh_request_t *request, cons
     kh_place_t now;
     kh_wipe_slid(room, old);
     const kh_lock_t lock = kh_lock(heap);
-    if (!KHEAP_HARDEN || !KH_DISTRUSTS(&heap->core, room, kh_locate_warily(&heap->core, room, &now))) {
+    if (!KHEAP_HARDEN ||
+        !KH_DISTRUSTS(&heap->core, room, kh_locate_warily(&heap->core, room, &now))) {
         kh_recut(&heap->core, room, old->place.region,
                  kh_size_to_resize_to(kh_padded_size(request)));
         kh_label(heap, room, request);

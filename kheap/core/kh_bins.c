@@ -49,7 +49,9 @@ KH_NOINLINE kh_hole_t *kh_first_large_hole(kh_core_t *core, const kh_region_t *r
 /* Each step tests the way back, so a list that damage has made a circle is never gone round. */
 KH_NOINLINE kh_hole_t *kh_follow_warily(kh_core_t *core, const kh_region_t *region, kh_link_t *link)
 {
-    if (KH_DISTRUSTS(core, link, kh_unless(kh_link_is_sound(region, link), KHEAP_BAD_LINK))) {
+    /* A bin's head lies behind the blocks, so it is more likely the hole that was overwritten. */
+    const void *suspect = (uintptr_t)link < (uintptr_t)region->bins ? link : kh_follow(link);
+    if (KH_DISTRUSTS(core, suspect, kh_unless(kh_link_is_sound(region, link), KHEAP_BAD_LINK))) {
         kh_list_end(link);
     }
     return kh_follow(link);

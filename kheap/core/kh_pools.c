@@ -48,18 +48,6 @@ kheap_error_t kh_damage_around_slab(const kh_core_t *core, const kh_region_t *re
                      KHEAP_BAD_POOL);
 }
 
-KH_NOINLINE kh_slab_t *kh_idle_slab(kh_core_t *core, kh_region_t *region)
-{
-    kh_slab_t *slab = region->idle;
-    if (!slab || !kh_slab_is_empty(slab)) {
-        return NULL;
-    }
-    if (KH_DISTRUSTS(core, slab, kh_damage_around_slab(core, region, slab))) {
-        return region->idle = NULL;
-    }
-    return slab;
-}
-
 KH_NOINLINE bool kh_replace_idle(kh_core_t *core, kh_slab_t *slab, kh_region_t *region)
 {
     kh_slab_t *old = kh_idle_slab(core, region);
@@ -91,7 +79,7 @@ KH_NOINLINE void kh_lane_reopened(kh_core_t *core, void *slot, kh_region_t *regi
 KH_NOINLINE void kh_lane_emptied(kh_core_t *core, void *slot, kh_region_t *region)
 {
     kh_slab_t *slab = kh_slab_of(region, slot);
-    kh_reopen(region);
+    kh_reopen(region); /* an idle slab may serve what has failed before */
     if (slab != region->idle && kh_slab_is_empty(slab)) {
         kh_replace_idle(core, slab, region);
     }

@@ -12,10 +12,8 @@
 /* Gives an empty pool a slab: the idle one, or else a new one. Gives NULL if there is no room. */
 kh_slab_t *kh_refill_pool(kh_core_t *core, kh_region_t *region, uint32_t pool);
 
-/* The idle slab, if there is one and it is still empty. */
-kh_slab_t *kh_idle_slab(kh_core_t *core, kh_region_t *region);
-
-/* Releases that slab, and gives the role to `slab`, which may be NULL. Says if there was one. */
+/* Releases the idle slab if it is still empty, and gives the role to `slab`, which may be NULL.
+ * Says if it did. */
 bool kh_replace_idle(kh_core_t *core, kh_slab_t *slab, kh_region_t *region);
 
 /* All that releasing an empty slab would follow. */
@@ -25,6 +23,19 @@ kheap_error_t kh_damage_around_slab(const kh_core_t *core, const kh_region_t *re
 /* A slot was freed in a lane that had no free slot, or that now has no live one. */
 void kh_lane_reopened(kh_core_t *core, void *slot, kh_region_t *region, uint32_t size);
 void kh_lane_emptied(kh_core_t *core, void *slot, kh_region_t *region);
+
+/* The idle slab, if there is one and it is still empty. */
+KH_INLINE kh_slab_t *kh_idle_slab(kh_core_t *core, kh_region_t *region)
+{
+    kh_slab_t *slab = region->idle;
+    if (!slab || !kh_slab_is_empty(slab)) {
+        return NULL;
+    }
+    if (KH_DISTRUSTS(core, slab, kh_damage_around_slab(core, region, slab))) {
+        return region->idle = NULL;
+    }
+    return slab;
+}
 
 /* ---- Taking a slot --------------------------------------------------------------------------- */
 
@@ -37,7 +48,8 @@ KH_INLINE void *kh_take_from_lane(kh_slab_t *slab, uint32_t lane)
 }
 
 /* Takes the lowest free slot of a pool's first slab. A slab that is full then leaves its pool. */
-KH_INLINE void *kh_take_sound_slot(kh_core_t *core, kh_region_t *region, kh_slab_t *slab, uint32_t pool)
+KH_INLINE void *kh_take_sound_slot(kh_core_t *core, kh_region_t *region, kh_slab_t *slab,
+                                   uint32_t pool)
 {
     core->spare -= kh_slot_size(pool);
     void *slot = KH_LANES == 1 || KH_LIKELY(slab->lanes[KH_MAIN_LANE].free)

@@ -28,7 +28,7 @@ typedef struct KH_ATTRIBUTE(may_alias) kh_region {
     uint8_t bin_count;
     uint8_t small_bins; /* how many of them are; see kh_bins.h */
     unsigned number : 4;
-    unsigned seal : 12; /* of `next` and `number`, so that a walk can trust them */
+    unsigned seal : 12; /* of `next`, `number` and `limit`, so that a walk can trust them */
 
     uint8_t *directory; /* it starts at the end of the blocks; see kh_slab.h */
     kh_link_t *bins;
@@ -78,11 +78,21 @@ KH_INLINE void kh_reopen(kh_region_t *region)
     region->largest = region->reach;
 }
 
-/* It is 0 for a first region that is alone, so kheap_init need not work it out. */
-KH_INLINE uint32_t kh_region_seal(const kh_region_t *region)
+/* The other bits of `limit` can be checked against the tables. For kheap_init, this is cheap. */
+KH_INLINE uint32_t kh_seal_of(const kh_region_t *next, uint32_t number, const char *limit)
 {
-    const uint32_t seal = kh_seal_with(region->number, (uintptr_t)region->next);
-    return (seal ^ seal >> 12 ^ seal >> 24) & 0xfffU;
+    const uint32_t seal = kh_seal_with(number, (uintptr_t)next);
+    return (seal ^ seal >> 12 ^ seal >> 24 ^ (uint32_t)(uintptr_t)limit) & 0xfffU;
+}
+
+KH_INLINE bool kh_is_sealed(const kh_region_t *region)
+{
+    return region->seal == kh_seal_of(region->next, region->number, region->limit);
+}
+
+KH_INLINE void kh_reseal(kh_region_t *region)
+{
+    region->seal = kh_seal_of(region->next, region->number, region->limit) & 0xfffU;
 }
 
 #endif

@@ -3,10 +3,10 @@
 
 #ifdef KH_COMPILING_PARTS
 
-#define REQUESTS_TO_EARN 16U  /* a slab */
-#define FREE_PER_SPARE   8U   /* bytes that must be free for each that slabs leave unused, */
-#define RESERVE          512U /* and so many more */
-#define CREEP            16U  /* each look moves the mark up by this fraction of the way */
+#define REQUESTS_TO_EARN 16U   /* a slab */
+#define FREE_PER_SPARE   6U    /* bytes that must be free for each that slabs leave unused, */
+#define RESERVE          1024U /* and so many more */
+#define CREEP            16U   /* each look moves the mark up by this fraction of the way */
 
 /* ---- Slots ----------------------------------------------------------------------------------- */
 
@@ -21,7 +21,7 @@ KH_INLINE kh_slab_t *slab_if_deserved(kh_core_t *core, kh_region_t *region, uint
         return NULL;
     }
     core->low += (core->free - core->low) / CREEP;
-    const bool can_afford = core->low / FREE_PER_SPARE >= RESERVE / FREE_PER_SPARE + core->spare;
+    const bool can_afford = core->low >= RESERVE + FREE_PER_SPARE * core->spare;
     kh_slab_t *slab = can_afford ? kh_refill_pool(core, region, pool) : NULL;
     if (!slab) {
         region->misses[pool] = 0;

@@ -79,8 +79,9 @@ KH_INLINE bool kh_keep_damage(kh_core_t *core, kheap_error_t damage, const void 
 
 #define kh_has_met_damage(core) ((core)->damage != KHEAP_OK)
 #else
-#define kh_has_met_damage(core)             false
-#define KH_DISTRUSTS(core, address, damage) ((void)(core), (void)sizeof(damage), false)
+#define kh_has_met_damage(core) false
+#define KH_DISTRUSTS(core, address, damage)                                                        \
+    ((void)(core), (void)(address), (void)sizeof(damage), false)
 #endif
 
 #endif

@@ -53,7 +53,7 @@ KH_INLINE kheap_error_t kh_find_live(kheap_t *heap, const void *pointer, kh_live
 {
     live->room = kh_writable(pointer);
     const kheap_error_t error = KHEAP_HARDEN ? kh_locate_warily(&heap->core, pointer, &live->place)
- : kh_locate(&heap->core, pointer, &live->place);
+                                             : kh_locate(&heap->core, pointer, &live->place);
     if (KH_RARELY(error)) {
         return error;
     }

@@ -17,6 +17,7 @@ typedef struct {
     bool had_overrun; /* in the latest block: damage in the next is then no news */
     kh_stamp_t stamp; /* at the start */
     uint32_t free_bytes;
+    uint32_t spare_bytes;
     kh_counts_t met;
     kh_counts_t listed;
     uint16_t reserved_pools;
@@ -118,7 +119,10 @@ static void check_item(check_t *check)
         check->free_bytes += item->size;
         check->met.holes++;
     }
-    check->met.slabs += item->kind == KH_SLAB;
+    if (item->kind == KH_SLAB) {
+        check->spare_bytes += item->size - used_slots(item) * item->slot_size;
+        check->met.slabs++;
+    }
     if (item->kind == KH_RESERVED) {
         check_reserved_part(check);
     }
@@ -150,6 +154,15 @@ static void check_blocks(check_t *check)
 
 /* ---- The whole ------------------------------------------------------------------------------- */
 
+/* The stamp does not change with a slot, so their count is sure only if no other task can call. */
+static bool spare_adds_up(const check_t *check, const kh_core_t *core)
+{
+    if (KHEAP_LOCK == KHEAP_LOCK_NONE) {
+        return core->spare == check->spare_bytes;
+    }
+    return core->spare % KH_ALIGN == 0 && core->spare <= check->met.slabs * (KH_PAGE + KH_ALIGN);
+}
+
 static kheap_error_t damage_in_totals(const check_t *check, const kheap_t *heap)
 {
     const kh_core_t *core = &heap->core;
@@ -160,8 +173,7 @@ static kheap_error_t damage_in_totals(const check_t *check, const kheap_t *heap)
         return KHEAP_BAD_POOL;
     }
     return kh_unless(check->free_bytes == core->free && core->least <= core->low &&
-                         core->low <= core->free && core->spare % KH_ALIGN == 0 &&
-                         core->spare <= check->met.slabs * (KH_PAGE + KH_ALIGN),
+                         core->low <= core->free && spare_adds_up(check, core),
                      KHEAP_BAD_CONTROL);
 }
 

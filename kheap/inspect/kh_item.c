@@ -37,8 +37,7 @@ static bool tables_are_sound(const kh_region_t *region)
 bool kh_header_is_sound(const kheap_t *heap, const kh_region_t *region)
 {
     const size_t header = region == &heap->core.first ? sizeof *heap : sizeof *region;
-    if (region->seal != kh_region_seal(region) ||
-        kh_distance(region, region->base) != kh_base_offset(header)) {
+    if (!kh_is_sealed(region) || kh_distance(region, region->base) != kh_base_offset(header)) {
         return false;
     }
     if (!region->granules) {

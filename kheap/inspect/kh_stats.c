@@ -146,7 +146,7 @@ static size_t sound_capacity(const kh_core_t *core)
 {
     size_t capacity = 0;
     const kh_region_t *region = &core->first;
-    for (; region && region->seal == kh_region_seal(region); region = region->next) {
+    for (; region && kh_is_sealed(region); region = region->next) {
         capacity += kh_capacity(region);
     }
     return capacity;

@@ -1,4 +1,5 @@
-/* The least program that calls malloc, realloc and free. It is linked and weighed, and never run. */
+/* The least program that calls malloc, realloc and free. It is linked and weighed, and never run.
+ */
 #include <stdlib.h>
 
 void reset(void)

@@ -58,6 +58,7 @@ typedef struct {
     model_block_t *busy;       /* in a call, so not for the hook to free */
     model_block_t *victim;     /* what the out-of-memory hook frees */
     bool hook_may_grow;        /* the first region, if it has no victim */
+    bool is_wrecked;           /* by stray writes, so any call may report damage */
     bool must_succeed;         /* the hook has grown a region by as much as it was told to */
     model_budget_t budgets[3]; /* counting from 1 */
     uint8_t named_budget;      /* through which calls are made, or 0 */

@@ -102,7 +102,7 @@ bool model_grow_region(model_t *model, size_t number, size_t size)
         CHECK_EQ(error, KHEAP_BAD_REGION);
     } else if (overlaps_a_region(model, &range)) {
         CHECK_EQ(error, KHEAP_REGION_OVERLAP);
-    } else {
+    } else if (!error || !model->is_wrecked) {
         CHECK_EQ(error, KHEAP_OK);
         region->size += size;
         model->least_free = SIZE_MAX;

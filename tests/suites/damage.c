@@ -198,7 +198,7 @@ TEST(a_block_whose_tag_was_hit_in_the_quarantine_is_reported_and_kept)
     kheap_free(heap, block);
     poke(block - KH_FRONT - KH_TAG_SIZE, 0, KH_TAG_SIZE);
     empty_quarantine(heap);
-    expect_fault(KHEAP_BAD_TAG, block - KH_FRONT);
+    expect_fault(KHEAP_NOT_A_BLOCK, block - KH_FRONT);
 }
 
 #endif

@@ -38,70 +38,73 @@ TEST(a_tag_that_ends_one_granule_past_the_blocks_is_refused)
     CHECK_EQ(claim_fault()->address, pointer);
 }
 
-/* A heap that has been full, and now has one free block of `bytes`. Freeing `hole` adds 1 KiB. */
-static HELPER kheap_t *tight_heap(char **hole, size_t bytes)
+/* How many requests it takes until one gets a slot, or 0 if none does. */
+static HELPER size_t requests_for_a_slab(kheap_t *heap, size_t size)
 {
-    kheap_t *heap = new_heap(HEAP_SIZE);
-
-    *hole = take(heap, payload(1024));
-    take(heap, STATS(heap)->largest_free - bytes);
-    give(heap, take(heap, STATS(heap)->largest_free));
-    return heap;
-}
-
-static HELPER char *first_slot_of_many_requests(kheap_t *heap)
-{
-    for (int i = 0; i < 80; i++) {
-        char *small = take(heap, SMALL_SLOT);
+    for (size_t count = 1; count < 600; count++) {
+        char *small = take(heap, size);
 
         if (block_at(heap, small)->pooled) {
-            return small;
+            return count;
         }
         give(heap, small);
     }
-    return NULL;
+    return 0;
 }
 
-TEST(the_last_two_kib_are_not_made_into_slabs)
+TEST(a_size_earns_its_first_slab_with_sixteen_requests)
 {
     NEEDS_POOLS();
-    char *hole;
-    kheap_t *heap = tight_heap(&hole, 1024 - ALIGNMENT);
+    kheap_t *heap = new_heap(HEAP_SIZE);
 
-    give(heap, hole);
-    CHECK_EQ(kheap_free_bytes(heap), 2048 - ALIGNMENT);
-    CHECK(!first_slot_of_many_requests(heap));
+    CHECK_EQ(requests_for_a_slab(heap, SMALL_SLOT), 17);
+    CHECK_EQ(requests_for_a_slab(heap, LARGE_SLOT), 17);
 }
 
-TEST(two_kib_are_enough_for_a_slab)
+TEST(the_last_kib_is_not_made_into_a_slab)
 {
     NEEDS_POOLS();
-    char *hole;
-    kheap_t *heap = tight_heap(&hole, 1024);
+    char *memory = test_memory(HEAP_SIZE);
 
-    give(heap, hole);
-    CHECK(first_slot_of_many_requests(heap));
+    for (size_t left = 1024 - ALIGNMENT; left <= 1536; left += 512 + ALIGNMENT) {
+        kheap_t *heap = heap_in(memory, HEAP_SIZE);
+        char *first = take(heap, payload(left));
+
+        take_all(heap);
+        give(heap, first);
+        CHECK_EQ(requests_for_a_slab(heap, SMALL_SLOT) != 0, left > 1024);
+    }
 }
 
-TEST(in_a_tight_heap_a_slab_comes_from_a_middling_hole_and_not_from_a_large_block)
+TEST(the_unused_bytes_of_slabs_keep_a_small_heap_from_making_more)
 {
     NEEDS_POOLS();
-    char *hole;
-    kheap_t *heap = tight_heap(&hole, 2560);
+    kheap_t *heap = new_heap(4096);
 
-    CHECK(!first_slot_of_many_requests(heap));
-    give(heap, hole);
-    CHECK_LE((uintptr_t)first_slot_of_many_requests(heap) - (uintptr_t)hole, 1024);
+    CHECK(requests_for_a_slab(heap, SMALL_SLOT));
+    CHECK(!requests_for_a_slab(heap, LARGE_SLOT));
 }
 
-TEST(a_heap_that_was_tight_makes_slabs_again_once_it_is_mostly_free)
+TEST(a_shortage_delays_the_next_slab_and_is_then_forgotten)
 {
     NEEDS_POOLS();
-    char *hole;
-    kheap_t *heap = tight_heap(&hole, 2560);
+    kheap_t *heap = new_heap(HEAP_SIZE);
 
-    give_all(heap);
-    CHECK(first_slot_of_many_requests(heap));
+    give(heap, take(heap, STATS(heap)->largest_free));
+    const size_t requests = requests_for_a_slab(heap, SMALL_SLOT);
+
+    CHECK(requests > 2 * 17 && requests < 6 * 17);
+}
+
+TEST(a_small_block_comes_from_the_far_end_of_a_large_hole)
+{
+    NEEDS_POOLS();
+    NEEDS_RESIZING_IN_PLACE();
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *buffer = take(heap, 200);
+
+    CHECK_LE(buffer + 4000, take(heap, SMALL_SLOT));
+    CHECK_EQ(kheap_realloc(heap, buffer, 4000), buffer);
 }
 
 TEST(the_peak_counts_both_places_of_a_sliding_block)

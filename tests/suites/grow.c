@@ -70,8 +70,8 @@ TEST(slots_holes_and_reserved_pools_stay_usable_however_far_the_tables_move)
         CHECK_EQ(kheap_grow_region(heap, memory + HEAP_SIZE, more), KHEAP_OK);
         survey(heap);
         CHECK(has_stamp(small, SMALL_SLOT, small) && has_stamp(large, LARGE_SLOT, large));
-        CHECK_LE(take(heap, payload(256)), row[3]);
-        CHECK_LE(take(heap, payload(256)), row[3]);
+        take_until_refused(heap, payload(256));
+        CHECK(block_at(heap, row[1])->used && block_at(heap, row[3])->used);
         CHECK_EQ(kheap_pool_destroy(pool), KHEAP_OK);
         give_all(heap);
         CHECK_EQ(STATS(heap)->used_blocks, 0);

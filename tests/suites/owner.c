@@ -44,13 +44,13 @@ TEST(each_byte_of_a_block_has_its_owner_before_and_after_the_free)
 
     check_each_byte(heap, (char *)heap + HEAP_SIZE / 2, 1, KHEAP_IN_FREE_MEMORY);
     char *first = take(heap, 150);
-    char *block = take(heap, 101);
+    char *block = take(heap, 121);
 
-    check_each_byte(heap, block, 101, KHEAP_IN_LIVE_BLOCK);
+    check_each_byte(heap, block, 121, KHEAP_IN_LIVE_BLOCK);
     kheap_free(heap, block);
-    check_each_byte(heap, block, 101, FREED);
+    check_each_byte(heap, block, 121, FREED);
     give(heap, first);
-    check_each_byte(heap, block, 101, FREED);
+    check_each_byte(heap, block, 121, FREED);
     check_each_byte(heap, block + 1000, 10, KHEAP_IN_FREE_MEMORY);
 }
 

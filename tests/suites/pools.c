@@ -1,4 +1,5 @@
 /* The pools that serve small requests by themselves. */
+#include "debug/kh_record.h"
 #include "support.h"
 
 TEST(small_requests_are_pooled_unless_pools_are_compiled_out)
@@ -64,7 +65,7 @@ TEST(a_pool_takes_a_slab_only_when_it_has_no_free_slot)
 TEST(empty_slabs_go_back_to_the_heap_but_for_one)
 {
     NEEDS_POOLS();
-    kheap_t *heap = new_heap(HEAP_SIZE);
+    kheap_t *heap = new_heap(2 * HEAP_SIZE);
 
     take_slot(heap, LARGE_SLOT);
     const size_t in_a_slab = fill_first_slab(heap, LARGE_SLOT);
@@ -106,16 +107,37 @@ TEST(an_idle_slab_that_is_used_again_is_not_given_back)
     CHECK(has_stamp(slot, SMALL_SLOT, slot));
 }
 
-TEST(a_failed_request_leaves_the_idle_slab)
+TEST(the_idle_slab_gives_way_to_a_block_that_grows_into_it)
 {
     NEEDS_POOLS();
+    NEEDS_RESIZING_IN_PLACE();
     kheap_t *heap = new_heap(HEAP_SIZE);
+    char *slot = take_slot(heap, SMALL_SLOT);
+    const size_t size = STATS(heap)->largest_free;
+    char *block = take(heap, size);
 
-    give(heap, take_slot(heap, SMALL_SLOT));
-    const uint32_t before = survey(heap)->fingerprint;
+    give(heap, slot);
+    CHECK_EQ(kheap_realloc(heap, block, size + 400), block);
+    CHECK_EQ(STATS(heap)->failures, 0);
+}
 
-    CHECK(!kheap_alloc(heap, HEAP_SIZE));
-    CHECK_EQ(survey(heap)->fingerprint, before);
+TEST(a_slot_that_shrinks_by_half_moves_if_there_is_room_and_otherwise_stays)
+{
+    NEEDS_POOLS();
+    if (KH_OVERHEAD > 8) {
+        SKIP("the guards are most of the slot");
+    }
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *first = take_slot(heap, 80);
+    char *second = take_slot(heap, 80);
+
+    CHECK_EQ(kheap_realloc(heap, first, 60), first);
+    char *moved = kheap_realloc(heap, first, 8);
+
+    CHECK(moved != first && has_stamp(moved, 8, first));
+    take_all(heap);
+    CHECK_EQ(kheap_realloc(heap, second, 8), second);
+    CHECK_EQ(STATS(heap)->failures, 0);
 }
 
 TEST(a_small_request_falls_back_to_a_hole_too_small_for_a_slab)

@@ -5,8 +5,8 @@
 #include "snapshot.h"
 #include "wreck.h"
 
-#define FIRST_REGION 7000
-#define LATER_REGION 9000
+#define FIRST_REGION 9000
+#define LATER_REGION 16000
 #define ROW          28 /* blocks in each */
 
 /* Dumps are slow, so the quick form makes one for every so many flips. */
@@ -23,7 +23,7 @@ static size_t detected;
 static void fill_the_latest_region(void)
 {
     const size_t number = model.region_count - 1;
-    const size_t sizes[] = {80 - 16 * number, 16 + 16 * number, 100, 200 + 250 * number};
+    const size_t sizes[] = {64 + 32 * number, 16 + 64 * number, 100, 200 + 250 * number};
     model_block_t *row = &model.blocks[number * MODEL_BLOCKS / 2];
     model_pool_t *pool = &model.pools[number];
     kheap_stats_t stats;
@@ -221,7 +221,6 @@ static void flip_directory(kh_region_t *region)
     flip_each_bit(region->directory, kh_directory_size(kh_capacity(region)));
 }
 
-/* `largest` may be too low only in ways that nothing can tell, and the next free puts it right. */
 static void flip_header(kh_region_t *region)
 {
     flip_each_bit(region, sizeof *region);

@@ -153,18 +153,16 @@ TEST(a_full_heap_takes_no_slot_from_a_damaged_slab_of_larger_ones)
     CHECK_EQ(model.last_fault.address, slab);
 }
 
-TEST(a_damaged_pool_does_not_get_the_idle_slab)
+TEST(an_overrun_into_a_slab_never_has_a_live_slot_handed_out_again)
 {
-    kheap_t *heap = start();
-    kh_slab_t *damaged = slab_of(take_slot(heap, 64));
-    void *slot = take_slot(heap, 16);
+    for (size_t length = 1; length <= KH_TAG_SIZE + sizeof(kh_slab_t); length++) {
+        kheap_t *heap = start();
+        char *live = take_slot(heap, 16);
 
-    use_up_blocks(heap);
-    kheap_free(heap, slot);
-    smear(damaged->lanes, 0xff, sizeof damaged->lanes);
-    CHECK(!kheap_alloc(heap, 64));
-    CHECK_EQ(model.last_fault.address, damaged);
-    CHECK_EQ(kheap_alloc(heap, 16), slot);
+        smear((char *)slab_of(live) - KH_TAG_SIZE, 0x55, length);
+        CHECK((uintptr_t)kheap_alloc(heap, 16) - (uintptr_t)slab_of(live) >= KH_PAGE);
+        CHECK_EQ(model.last_fault.kind, KHEAP_BAD_POOL);
+    }
 }
 
 TEST(a_slab_with_forged_links_stays_in_its_pool_when_it_fills_up)

@@ -135,6 +135,7 @@ static void use_block(model_t *model, model_block_t *block, uint32_t bits)
 
 void wreck_use(model_t *model, uint32_t seed)
 {
+    model->is_wrecked = true;
     model->victim = NULL;
     model->hook_may_grow = false;
     for (unsigned step = 0; step < 4 * MODEL_BLOCKS; step++, model->calls++) {
