@@ -2,7 +2,7 @@
  *
  * Link this file as an object: from an archive, the linker may take libc's allocator and never
  * look at it. All entry points are in this one file, so that any part of libc's allocator clashes
- * with it. What only forwards to them, such as valloc and newlib's malloc, stays libc's. */
+ * with it. What only forwards to them, such as valloc, stays libc's. */
 #ifndef _DEFAULT_SOURCE
 #define _DEFAULT_SOURCE /* for the prototypes of posix_memalign and fiprintf */
 #endif

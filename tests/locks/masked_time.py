@@ -92,7 +92,7 @@ def measure(qemu: list[str]) -> Holds:
 
 
 def print_row(cells: list[str]) -> None:
-    """As docs/integration.md has it."""
+    """As docs/locks.md has it."""
     print(f"| {' | '.join(cells)} |")
 
 
