@@ -78,14 +78,15 @@ static inline KH_ATTRIBUTE(always_inline) const void *kh_outside_free(const void
                : caller;
 }
 
+#define KH_BLAME(caller) (KH_PORT == KH_VIA_LIBC ? kh_outside_free(caller) : (caller))
+
 #else
-#define kh_outside_free(caller) (caller)
+#define KH_BLAME(caller) (caller)
 #endif
 
 /* That is done once a free has been refused, so that others pay nothing. But without optimisation
  * the refusal is not inline in the port's function, which must then do it at once. */
-#define KH_BLAME(caller) (KH_PORT == KH_VIA_LIBC ? kh_outside_free(caller) : (caller))
-#ifdef __OPTIMIZE__
+#if KH_IS_OPTIMIZED
 #define KH_CALLER KH_RETURN_ADDRESS
 #else
 #define KH_CALLER KH_BLAME(KH_RETURN_ADDRESS)
