@@ -26,9 +26,8 @@
 /* Link-time optimisation drops functions before it sees that libc calls them. */
 #define ENTRY __attribute__((used)) KH_ENTRY
 
-/* A program may have had these of its own. */
+/* A program may have had one of its own. */
 #pragma weak reallocf
-#pragma weak _reallocf_r
 
 /* ---- What differs between the libraries ------------------------------------------------------ */
 
@@ -72,6 +71,8 @@ static void unlock_libc(thread_t *thread)
 #elif defined(__NEWLIB__)
 
 #include <reent.h>
+
+#pragma weak _reallocf_r
 
 typedef struct _reent thread_t;
 #define THIS_THREAD _REENT

@@ -57,7 +57,7 @@ def test_public_types_have_one_layout_for_every_compiler(compiler, enums):
     assert_quiet(compile_text(compiler, text, enums))
 
 
-# ---- Compilers without GNU's extensions, and a PC's checkers --------------------------------------
+# ---- Compilers without GNU's extensions, and a PC's checkers -------------------------------------
 
 PROGRAM = ["-Ikheap", "kheap/kheap.c", "tests/integration/plain_c.c"]
 

@@ -40,12 +40,13 @@ TEST(a_call_inside_a_critical_section_leaves_it_whole)
 #if defined(__arm__) && __ARM_ARCH_ISA_THUMB >= 2
 TEST(primask_is_kept_too_though_the_kernel_uses_basepri)
 {
-    uintptr_t primask;
     __asm__ volatile("cpsid i" : : : "memory");
     vPortFree(pvPortMalloc(10));
     free(opaque(malloc(10)));
     xPortGetFreeHeapSize();
-    __asm__ volatile("mrs %0, primask\ncpsie i" : "=r"(primask) : : "memory");
+    const UBaseType_t primask = port_primask();
+    port_clear_primask();
     CHECK_EQ(primask, 1);
+    check_all_is_well();
 }
 #endif

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from firmware import FREERTOS_PORT, LIBC_PORT, Firmware, run, succeed
+from firmware import FREERTOS_PORT, LIBC_PORT, LIBRARY, Firmware, run, succeed
 
 SPECS = {"newlib": [], "nano": ["--specs=nano.specs"], "picolibc": ["--specs=picolibc.specs"]}
 SMALL_LINK = ["-Wl,--gc-sections", "-Wl,--defsym=__kheap_size=64K"]
@@ -49,8 +49,8 @@ def check_kheap_is_the_only_heap(firmware):
     assert [name for name in symbols if "sbrk" in name] == []
 
 
-def link_and_run(firmware, *inputs, driver="gcc"):
-    succeed(firmware.try_link(inputs, driver))
+def link_and_run(firmware, *inputs, **choices):
+    succeed(firmware.try_link(inputs, **choices))
     check_kheap_is_the_only_heap(firmware)
     succeed(firmware.run_tests())
 
@@ -94,8 +94,10 @@ WRAPS = "-Wl,--wrap=_malloc_r,--wrap=_calloc_r,--wrap=_realloc_r,--wrap=_free_r"
 @pytest.mark.parametrize("libc", ["newlib", "nano"])
 @pytest.mark.parametrize("flags", [[], ["-flto"], ["-mcpu=cortex-m0"]], ids="".join)
 def test_blocks_pass_the_wrappers_of_newlibs_calls(firmware, libc, flags):
+    tests = program(firmware, libc, "libc_wrapped.c")
     own_port = compile_for(firmware, libc, LIBC_PORT, *flags)
-    link_and_run(firmware, *program(firmware, libc, "libc_wrapped.c"), own_port, WRAPS)
+    library = firmware.compile(LIBRARY, "-Os", *flags) if flags else None
+    link_and_run(firmware, *tests, own_port, WRAPS, library=library)
 
 
 @pytest.mark.parametrize("errno", ["(r)->_errno", "_tls_errno"])

@@ -176,7 +176,8 @@ void kernel_assertion_failed(void)
 
 static void record(volatile trace_t *trace, void *pointer, size_t size)
 {
-    kernel.broken_rules += kernel.tasks && !kernel.suspended && !port_mask() && !port_exception();
+    const bool is_masked = port_mask() || port_primask();
+    kernel.broken_rules += kernel.tasks && !kernel.suspended && !is_masked && !port_exception();
     trace->calls++;
     trace->pointer = pointer;
     trace->size = size;

@@ -40,6 +40,11 @@ static inline UBaseType_t port_core(void)
     return hart;
 }
 
+static inline UBaseType_t port_primask(void)
+{
+    return 0;
+}
+
 static inline void port_clear_primask(void)
 {
 }
@@ -75,6 +80,13 @@ static inline void port_set_mask(UBaseType_t mask)
 static inline UBaseType_t port_core(void)
 {
     return 0;
+}
+
+static inline UBaseType_t port_primask(void)
+{
+    UBaseType_t primask;
+    __asm__ volatile("mrs %0, primask" : "=r"(primask) : : "memory");
+    return primask;
 }
 
 /* The kernel's port for an early Cortex-M7 does this whenever it raises BASEPRI. */

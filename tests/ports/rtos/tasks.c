@@ -55,6 +55,7 @@ void kernel_delete_task(TaskHandle_t task)
 
 static void pend(volatile uint32_t *pending, uint32_t bit)
 {
+    __asm__ volatile("" : : : "memory"); /* the handler must see every earlier store */
     *pending = bit;
     __asm__ volatile("dsb\nisb" : : : "memory");
 }
