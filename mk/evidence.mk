@@ -5,6 +5,7 @@
 # These tests write where ASan's poison would stop them, and want the layout of real firmware.
 config.bare := -DKHEAP_ASAN=0
 config.hardened := -DKHEAP_ASAN=0 -DKHEAP_HARDEN=1
+config.hardened-sorted := $(config.hardened) $(config.address-fit)
 
 # $(call trust_image,NAME,SOURCES IN tests/trust,FLAGS)
 define trust_image
@@ -20,6 +21,7 @@ $(eval $(call trust_image,hardening,hardening.c wreck.c))
 $(eval $(call trust_image,soak,soak.c))
 
 TEST_CHECKS += $(call tap_check,trust,host,bare) $(call tap_check,hardening,host,hardened)
+TEST_CHECKS += $(call tap_check,hardening,host,hardened-sorted)
 TEST_CHECKS += $(call tap_check,soak,$(MAIN_BOARD),default)
 
 # The options that change little, and so get only the tests that concern them.
@@ -84,7 +86,7 @@ PACKAGES += libclang-rt-dev lib32stdc++-12-dev
 
 FUZZ_SECONDS := 600
 FUZZ_RUNS := $(foreach bits,64 32, \
-    $(foreach config,default address-fit power-of-two wipe debug,calls/$(config)/$(bits)) \
+    $(foreach config,default address-fit power-of-two wipe debug budgets,calls/$(config)/$(bits)) \
     console/debug/$(bits) damage/default/$(bits) damage/hardened/$(bits) damage/debug/$(bits)) \
     calls/align-8/32 damage/hardened-8/32
 
@@ -155,7 +157,7 @@ coverage: | $(call need,gcc gcov) $(call need_module,gcovr) ## require every lin
 	    --html-details $(COVERAGE_BUILD)/index.html --txt - $(COVERAGE_BUILD)
 
 MUTATE := $(PYTHON) tests/trust/mutate.py $(BUILD)/mutants
-TEST_CHECKS += $(call check,mutant,,$(MUTATE) --only last_resort)
+TEST_CHECKS += $(call check,mutant,,$(MUTATE) --only slab_of_larger_slots)
 
 .PHONY: mutate
 mutate: | $(call need,gcc $(PYTHON)) ## plant small faults one at a time; ONLY=text picks some

@@ -176,3 +176,40 @@ TEST(a_heap_owns_every_byte_of_its_blocks_live_or_not_and_nothing_outside_its_re
     CHECK(!kheap_owns(heap, (void *)UINTPTR_MAX));
     CHECK_EQ(STATS(heap)->errors, 0);
 }
+
+TEST(small_objects_return_to_the_first_region_once_it_has_room)
+{
+    char *memory = test_memory(3 * HEAP_SIZE);
+    kheap_t *heap = heap_in(memory, HEAP_SIZE);
+    char *buffer = take(heap, STATS(heap)->largest_free);
+
+    take_all(heap);
+    CHECK_EQ(kheap_add_region(heap, memory + HEAP_SIZE, 2 * HEAP_SIZE), KHEAP_OK);
+    CHECK_LE(memory + HEAP_SIZE, take_small(heap, SMALL_SLOT));
+    give(heap, buffer);
+    for (int i = 0; i < 30; i++) {
+        CHECK_LE(take(heap, SMALL_SLOT), memory + HEAP_SIZE);
+    }
+}
+
+/* Memory that is asleep reads as junk, and forgets what is written. */
+TEST(a_call_that_the_first_region_serves_touches_no_later_one)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *bank = test_memory(BANK);
+
+    CHECK_EQ(kheap_add_region(heap, bank, BANK), KHEAP_OK);
+    give(heap, kheap_region_alloc(heap, 1, 1, SMALL_SLOT));
+#if KHEAP_DEBUG
+    kheap_set_quarantine(heap, 0);
+#endif
+    poke(bank, 0xff, BANK);
+    for (size_t i = 0; i < 200; i++) {
+        char *block = i % 8 ? take(heap, 1 + i % 3 * 20) : kheap_aligned_alloc(heap, 64, 300);
+
+        block = kheap_realloc(heap, block, 1 + i % 5 * 50);
+        CHECK_LE(1, kheap_usable_size(heap, block));
+        kheap_free(heap, block);
+    }
+    CHECK(is_all(bank, 0xff, BANK));
+}

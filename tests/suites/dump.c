@@ -325,8 +325,12 @@ TEST(free_slots_count_towards_fragmentation)
 static bool find_in_listing(void *context, const kheap_block_t *block)
 {
     (void)context;
-    CHECK(comes_later("kh| %s%s %p %zu", block->pooled ? "  " : "", block->used ? "used" : "free",
-                      block->address, block->size));
+    CHECK(comes_later("kh| %s%s %p ", block->pooled ? "  " : "", block->used ? "used" : "free",
+                      block->address));
+    const size_t size = read_number(10);
+
+    /* A label knows what was asked for. */
+    CHECK(KHEAP_CALLERS && block->used ? size <= block->size : size == block->size);
     CHECK(comes_next(RECORDS_CALLERS && block->used ? " #" : "\n"));
     return true;
 }

@@ -354,4 +354,16 @@ TEST(a_pointer_into_a_block_is_caught_even_behind_the_real_header_of_an_inner_he
     expect_fault(KHEAP_NOT_A_BLOCK, inner);
 }
 
+TEST(a_quarantine_of_one_byte_holds_next_to_nothing)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *block = take(heap, 200);
+    char *other = take(heap, 200);
+
+    kheap_set_quarantine(heap, 1);
+    kheap_free(heap, block);
+    kheap_free(heap, other);
+    CHECK_EQ(take(heap, 200), block);
+}
+
 #endif

@@ -225,7 +225,7 @@ TEST(the_last_fault_is_kept_without_a_hook_and_neither_a_failure_nor_a_good_call
 
 TEST(a_block_whose_overrun_hit_the_next_tag_is_refused_as_damage)
 {
-    if (RECORDS_CALLERS) {
+    if (RECORDS_CALLERS || KHEAP_BUDGETS) {
         SKIP("this build keeps bytes of its own behind a block");
     }
     kheap_t *heap = new_heap(HEAP_SIZE);

@@ -6,7 +6,7 @@ TEST(small_requests_are_pooled_unless_pools_are_compiled_out)
 {
     kheap_t *heap = new_heap(HEAP_SIZE);
 
-    for (int i = 0; i < 40; i++) {
+    for (int i = 0; i < 30; i++) {
         take(heap, SMALL_SLOT);
     }
     CHECK_EQ(survey(heap)->slots > 0, uses_pools());

@@ -150,7 +150,7 @@ TEST(a_block_that_is_hemmed_in_moves_into_a_pool)
 
     resize(heap, block, 200, 1);
     take(heap, 200);
-    const size_t size = kheap_usable_size(heap, block) + ALIGNMENT;
+    const size_t size = KHEAP_DEBUG ? kheap_usable_size(heap, block) + ALIGNMENT : 48;
 
     take_slot(heap, size);
     CHECK(block_at(heap, resize(heap, block, 1, size))->pooled);

@@ -166,7 +166,7 @@ TEST(a_large_slow_bank_does_not_make_slabs_use_up_a_small_fast_one)
 TEST(a_region_under_1_kib_gives_all_but_256_bytes_as_one_block)
 {
     NEEDS_EXACT_SIZES();
-    if (KHEAP_DEBUG || sizeof(void *) > 4) {
+    if (KHEAP_HARDEN || RECORDS_CALLERS || KHEAP_BUDGETS || KHEAP_WATCH || sizeof(void *) > 4) {
         SKIP("this build's control data is larger");
     }
     char *memory = test_memory(KIB);

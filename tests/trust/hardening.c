@@ -89,6 +89,22 @@ TEST(a_forged_link_to_a_live_block_is_reported_and_that_block_is_not_written)
     }
 }
 
+TEST(a_bin_whose_links_form_a_circle_is_reported_and_its_search_ends)
+{
+    kheap_t *heap = start();
+    void *blocks[6];
+
+    for (size_t i = 0; i < 6; i++) {
+        blocks[i] = kheap_alloc(heap, 260);
+    }
+    kheap_free(heap, blocks[0]);
+    kheap_free(heap, blocks[2]);
+    *(void *volatile *)&((kh_node_t *)blocks[2])->next = blocks[0];
+    CHECK(kheap_alloc(heap, 340));
+    kheap_free(heap, blocks[4]);
+    CHECK(KHEAP_POLICY != KHEAP_ADDRESS_FIT || model.last_fault.kind == KHEAP_BAD_LINK);
+}
+
 TEST(an_overrun_into_the_next_tag_is_reported_and_the_block_is_kept)
 {
     kheap_t *heap = start();

@@ -14,7 +14,8 @@ COPIED = ["kheap", "boot", "linker", "mk", "qemu", "tests"]
 
 # Each is an image and its log, the likeliest to notice first. The sanitizers are slow, so they come
 # last, in a build folder of their own.
-PLAIN = ["default/suites", "wipe/wipe", "preempted/preemption", "hardened/hardening", "bare/trust"]
+PLAIN = ["default/suites", "wipe/wipe", "preempted/preemption", "hardened/hardening", "bare/trust",
+         "budgets/suites"]
 SANITIZED = ["default/asan-bugs", "default/suites"]
 CHECKS = [("plain", check) for check in PLAIN] + [("sanitized", check) for check in SANITIZED]
 

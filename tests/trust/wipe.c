@@ -159,3 +159,19 @@ TEST(the_wipe_survives_when_nothing_reads_the_memory_again)
     memory = (uint8_t *)((uintptr_t)&memory + distance_to_the_dead_frame);
     CHECK_EQ(secret_bytes(), 0);
 }
+
+TEST(after_an_overrun_a_free_either_wipes_or_is_refused)
+{
+    memory = test_memory(HEAP_SIZE);
+
+    for (unsigned byte = 0; byte < 256; byte++) {
+        kheap_t *heap = kheap_init(memory, HEAP_SIZE);
+        char *block = take_secret(heap, 200);
+        kheap_fault_t fault;
+
+        take(heap, 200);
+        poke(block + kheap_usable_size(heap, block), (uint8_t)byte, 1 + byte % 4);
+        kheap_free(heap, block);
+        CHECK(secret_bytes() <= 4 || kheap_last_fault(heap, &fault));
+    }
+}
