@@ -212,8 +212,11 @@ typedef enum { FOR_LIBC, FOR_KERNEL } client_t;
  * calls the kernel only where that would show. */
 KH_INLINE kh_pause_t guard_trace(client_t client)
 {
+    if (!HEAP_HAS_LOCK) {
+        return KH_NOT_PAUSED;
+    }
     const bool is_task = KH_KNOWS_CONTEXT ? kh_can_be_preempted() : client == FOR_KERNEL;
-    return HEAP_HAS_LOCK && is_task ? pause_tasks() : KH_NOT_PAUSED;
+    return is_task ? pause_tasks() : KH_NOT_PAUSED;
 }
 
 /* A macro that prints may allocate in its turn. Tracing that too would never end. */
