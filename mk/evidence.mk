@@ -91,15 +91,15 @@ FUZZ_RUNS := $(foreach bits,64 32, \
     calls/align-8/32 damage/hardened-8/32
 
 FUZZ_SOURCES := $(wildcard tests/fuzz/*.c) $(MODEL_SOURCES) tests/trust/wreck.c
-FUZZ_HEADERS := $(wildcard kheap/*.h kheap/*/* tests/*/*.h)
+FUZZ_INCLUDED := $(wildcard kheap/*.h kheap/*/* tests/*/*.h)
 
 # Poison would stop the damage itself, and the model finds overlaps without it.
 FUZZ_FLAGS := -std=c11 -O1 -g $(WARNINGS) $(INCLUDES) -DKHEAP_ASAN=0 $(checked.cflags) $(SANITIZE) \
     -fsanitize=fuzzer -fsanitize-coverage-ignorelist=tests/fuzz/unguided.txt -fno-sanitize-coverage=trace-cmp
 
-$(BUILD)/fuzz/%/fuzzer: $(LIBRARY_SOURCES) $(FUZZ_SOURCES) $(FUZZ_HEADERS) | $(call need,clang)
+$(BUILD)/fuzz/%/fuzzer: $(LIBRARY_SOURCES) $(FUZZ_SOURCES) $(FUZZ_INCLUDED) | $(call need,clang)
 	@mkdir -p $(@D)
-	$(Q)clang -m$(*F) $(FUZZ_FLAGS) $(config.$(*D)) $(filter %.c,$^) -o $@
+	$(Q)clang -m$(*F) $(FUZZ_FLAGS) $(config.$(*D)) $(LIBRARY_SOURCES) $(FUZZ_SOURCES) -o $@
 .PRECIOUS: $(BUILD)/fuzz/%/fuzzer
 
 fuzz_target = $(firstword $(subst /, ,$(1)))

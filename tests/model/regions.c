@@ -24,14 +24,17 @@ static uint8_t *end_of(const model_range_t *range)
 }
 
 /* The heap does not count the bytes before a region's first aligned address as its own. */
+static size_t padding_of(const model_range_t *region)
+{
+    return -(uintptr_t)region->start % KHEAP_ALIGNMENT;
+}
+
 static bool overlaps_a_region(const model_t *model, const model_range_t *range)
 {
     for (const model_range_t *region = model->regions;
          region < model->regions + model->region_count; region++) {
-        const size_t padding = -(uintptr_t)region->start % KHEAP_ALIGNMENT;
-
         if (region->size && range->start < end_of(region) &&
-            end_of(range) > region->start + padding) {
+            end_of(range) > region->start + padding_of(region)) {
             return true;
         }
     }
@@ -136,9 +139,10 @@ static const uint8_t *end_of_use(const model_t *model, size_t number)
 static void take_back(model_t *model, size_t number, size_t size)
 {
     model_range_t *region = &model->regions[number];
+    const size_t padding = size == region->size ? padding_of(region) : 0; /* another may have it */
 
     region->size -= size;
-    __builtin_memset(end_of(region), MODEL_JUNK, size);
+    __builtin_memset(end_of(region) + padding, MODEL_JUNK, size - padding);
     while (!model_has_region(model, model->region_count - 1)) {
         model->region_count--;
     }

@@ -133,8 +133,8 @@ TEST(a_slot_grows_into_another_pool_and_then_into_the_heap)
     char *block = take_slot(heap, SMALL_SLOT);
 
     take_slot(heap, LARGE_SLOT);
-    CHECK_EQ(resize(heap, block, SMALL_SLOT, 1), block);
-    CHECK_EQ(resize(heap, block, 1, SMALL_SLOT), block);
+    CHECK_EQ(resize(heap, block, SMALL_SLOT, 5), block);
+    CHECK_EQ(resize(heap, block, 5, SMALL_SLOT), block);
     block = resize(heap, block, SMALL_SLOT, LARGE_SLOT);
     CHECK(block_at(heap, block)->pooled);
     block = resize(heap, block, LARGE_SLOT, 300);
