@@ -39,11 +39,15 @@ const void *kheap_current_task(void)
 
 /* ---- The notes, with the lock ---------------------------------------------------------------- */
 
-/* Tasks whose values differ by less than 65,535 get different ones, as do aligned handles that lie
- * within 256 KiB. */
+/* The remainder by 65,535, without a division, and with 0 kept for no task. So tasks whose values
+ * differ by less than that get different ones, as do aligned handles that lie within 256 KiB. */
 static uint16_t short_task(uintptr_t task)
 {
-    return (uint16_t)(task + (task >> 16));
+    while (task > UINT16_MAX) {
+        KH_LOOP_LIMIT(sizeof task / 2);
+        task = (task & UINT16_MAX) + (task >> 16);
+    }
+    return (uint16_t)task;
 }
 
 /* Drops the notes of a task that lie at least this far down from `from`. With `hook` 0, of both. */
