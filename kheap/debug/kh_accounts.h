@@ -43,10 +43,14 @@ KH_INLINE bool kh_admits(kheap_t *heap, kh_request_t *request, const kh_live_t *
 {
     request->origin.budget = (uint16_t)(old ? old->budget : kh_payer(request));
     request->is_over_budget = false;
-    if (!kh_payer(request) || !kh_is_servable(request->size)) {
+    if (!kh_payer(request)) {
         return true;
     }
     const kheap_budget_t *budget = kh_budget_numbered(heap, kh_payer(request));
+    if (KH_RARELY(!kh_is_servable(request->size))) { /* its price could wrap */
+        request->is_over_budget = request->size > budget->limit;
+        return false;
+    }
     const uint32_t paid = old ? kh_price(old->size) : 0;
     const uint32_t price = kh_price(request->size);
     request->is_over_budget = price > paid && (size_t)(budget->live - paid) + price > budget->limit;

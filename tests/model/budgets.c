@@ -26,10 +26,12 @@ uint8_t model_payer(const model_t *model, const model_block_t *block, bool can_n
     return can_name_one && model->named_budget ? model->named_budget : model->tied_budget;
 }
 
-/* A size that no heap could serve is the heap's to refuse. */
 bool model_is_over_budget(const model_t *model, uint8_t payer, size_t old_size, size_t size)
 {
-    return payer && size <= KHEAP_MAX_REGION && price(size) > price(old_size) &&
+    if (payer && size > KHEAP_MAX_REGION) { /* its price could wrap */
+        return true;
+    }
+    return payer && price(size) > price(old_size) &&
            live_bytes(model, payer) - price(old_size) + price(size) > model->budgets[payer].limit;
 }
 
