@@ -1,5 +1,30 @@
 # One RAM for many users, and for a long time.
 
+# ---- Budgets beside other options ---------------------------------------------------------------
+
+config.budgets-light := -DKHEAP_BUDGETS=3 $(config.light) $(config.harden) -DKHEAP_WIPE=1
+config.budgets-debug := -DKHEAP_BUDGETS=3 $(config.debug)
+config.budgets-power-of-two := -DKHEAP_BUDGETS=3 $(config.power-of-two)
+config.budgets-irq := -DKHEAP_BUDGETS=8 -DKHEAP_LOCK=KHEAP_LOCK_IRQ
+config.preempted-budgets := $(config.budgets) -DKHEAP_LOCK=KHEAP_LOCK_USER
+
+budgets.sources := $(patsubst %,tests/suites/%.c,budgets contexts hook_callers random support transcript) \
+    $(MODEL_SOURCES) $(RUNNER_SOURCES)
+budgets.cflags := -Og
+budgets.library := checked
+budgets.stack := 16K
+budgets.heap := 16K
+
+TEST_CHECKS += $(call tap_check,budgets,host,budgets-light) \
+    $(call tap_check,budgets,$(MAIN_BOARD),budgets-debug) \
+    $(call tap_check,budgets,$(MAIN_BOARD),budgets-power-of-two) \
+    $(call tap_check,budgets,virt-rv32,budgets-irq) \
+    $(call tap_check,preemption,host,preempted-budgets)
+
+$(addprefix tidy/tests/suites/,budgets.c events.c preemption.c): TIDY_FLAGS += $(config.budgets)
+tidy/tests/suites/budgets.c: TIDY_FLAGS += $(config.light)
+tidy/tests/suites/contexts.c: TIDY_FLAGS += $(TIDY_ARM)
+
 # ---- Long-run fragmentation ---------------------------------------------------------------------
 
 TRIAL_SOURCES := $(addprefix tests/sharing/fragmentation/,trial.c workloads.c first_fit.c)
