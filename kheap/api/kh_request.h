@@ -54,6 +54,8 @@ typedef struct {
     uint32_t slots; /* if it is for a reserved pool, which the trace lists as `slot_size` each */
     size_t slot_size;
     bool is_over_budget;
+#endif
+#if KHEAP_DEBUG
     kh_chain_t chain;
 #endif
 } kh_request_t;
@@ -71,6 +73,8 @@ KH_INLINE void kh_describe(kh_request_t *request, void *pointer, size_t size, kh
 #if KH_HAS_STEPS
     request->slots = 0;
     request->is_over_budget = false;
+#endif
+#if KHEAP_DEBUG
     kh_capture_chain(&request->chain, origin.caller);
 #endif
 }
