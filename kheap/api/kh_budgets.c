@@ -67,25 +67,33 @@ bool kh_read_budget(kheap_t *heap, uint32_t number, kheap_budget_stats_t *stats)
 
 /* ---- Allocating ------------------------------------------------------------------------------ */
 
+/* The optimiser drops the look for a tie once it knows that the call names a budget. */
+KH_INLINE uint32_t number_of(const kheap_budget_t *budget)
+{
+    const uint32_t number = budget->number;
+    KH_ASSUME(number - 1 < KHEAP_BUDGETS);
+    return number;
+}
+
 KH_ENTRY void *kheap_budget_alloc(kheap_budget_t *budget, size_t size)
 {
-    return kh_alloc(budget->heap, size, KH_NEW_ORIGIN(budget->number));
+    return kh_alloc(budget->heap, size, KH_NEW_ORIGIN(number_of(budget)));
 }
 
 KH_ENTRY void *kheap_budget_calloc(kheap_budget_t *budget, size_t count, size_t size)
 {
     const size_t bytes = kh_product(count, size);
-    return kh_zeroed(kh_alloc(budget->heap, bytes, KH_NEW_ORIGIN(budget->number)), bytes);
+    return kh_zeroed(kh_alloc(budget->heap, bytes, KH_NEW_ORIGIN(number_of(budget))), bytes);
 }
 
 KH_ENTRY void *kheap_budget_realloc(kheap_budget_t *budget, void *pointer, size_t size)
 {
-    return kh_realloc(budget->heap, pointer, size, KH_NEW_ORIGIN(budget->number));
+    return kh_realloc(budget->heap, pointer, size, KH_NEW_ORIGIN(number_of(budget)));
 }
 
 KH_ENTRY void *kheap_budget_aligned_alloc(kheap_budget_t *budget, size_t alignment, size_t size)
 {
-    return kh_alloc_aligned(budget->heap, alignment, size, KH_NEW_ORIGIN(budget->number));
+    return kh_alloc_aligned(budget->heap, alignment, size, KH_NEW_ORIGIN(number_of(budget)));
 }
 
 KH_ENTRY void kheap_budget_free(kheap_budget_t *budget, void *pointer)
@@ -95,34 +103,35 @@ KH_ENTRY void kheap_budget_free(kheap_budget_t *budget, void *pointer)
 
 /* ---- Tasks ----------------------------------------------------------------------------------- */
 
-/* With the lock: the task's tie, or else the first unused one, which may be past the end. */
+/* With the lock: the task's tie, or NULL. */
 KH_INLINE kh_tie_t *tie_of(kheap_t *heap, uintptr_t task)
 {
     kh_tie_t *tie = heap->steps.ties;
-    while (tie < heap->steps.ties + heap->steps.tie_count && tie->task != task) {
+    for (uint32_t left = heap->steps.tie_count; left; left--, tie++) {
         KH_LOOP_LIMIT(KHEAP_MAX_TIES);
-        tie++;
+        if (tie->task == task) {
+            return tie;
+        }
     }
-    return tie;
+    return NULL;
 }
 
-KH_NOINLINE uint32_t kh_budget_of_caller(kheap_t *heap)
+KH_NOINLINE uint16_t kh_budget_of_caller(kheap_t *heap)
 {
     const uintptr_t task = kh_who_calls();
     const kh_lock_t lock = kh_lock(heap);
     const kh_tie_t *tie = tie_of(heap, task);
-    const uint32_t budget = tie < heap->steps.ties + heap->steps.tie_count ? tie->budget : 0;
+    const uint16_t budget = tie ? (uint16_t)tie->budget : 0;
     kh_unlock(heap, lock);
     return budget;
 }
 
 void kh_untie_task(kheap_t *heap, const void *task)
 {
-    kh_tie_t *const ties = heap->steps.ties;
     const kh_lock_t lock = kh_lock(heap);
     kh_tie_t *tie = tie_of(heap, (uintptr_t)task);
-    if (tie < ties + heap->steps.tie_count) {
-        const kh_tie_t *last = &ties[--heap->steps.tie_count];
+    if (tie) {
+        const kh_tie_t *last = &heap->steps.ties[--heap->steps.tie_count];
         tie->task = last->task;
         tie->budget = last->budget;
     }
@@ -138,17 +147,17 @@ bool kheap_tie_task(kheap_t *heap, const void *task, kheap_budget_t *budget)
         kh_untie_task(heap, task);
         return true;
     }
-    kh_tie_t *const ties = heap->steps.ties;
     const kh_lock_t lock = kh_lock(heap);
     kh_tie_t *tie = tie_of(heap, (uintptr_t)task);
-    const bool has_room = tie < ties + KHEAP_MAX_TIES;
-    if (has_room) {
+    if (!tie && heap->steps.tie_count < KHEAP_MAX_TIES) {
+        tie = &heap->steps.ties[heap->steps.tie_count++];
+    }
+    if (tie) {
         tie->task = (uintptr_t)task;
         tie->budget = budget->number;
-        heap->steps.tie_count += tie == ties + heap->steps.tie_count;
     }
     kh_unlock(heap, lock);
-    return has_room;
+    return tie;
 }
 
 /* ---- Freeing all ----------------------------------------------------------------------------- */

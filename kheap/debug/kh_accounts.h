@@ -7,7 +7,7 @@
 #if KHEAP_BUDGETS
 
 /* In api/kh_budgets.c. They take the lock. */
-uint32_t kh_budget_of_caller(kheap_t *heap);
+uint16_t kh_budget_of_caller(kheap_t *heap);
 void kh_untie_task(kheap_t *heap, const void *task);
 bool kh_read_budget(kheap_t *heap, uint32_t number, kheap_budget_stats_t *stats); /* from 1 */
 const char *kh_name_of_payer(kheap_t *heap, const void *pointer);                 /* or NULL */
@@ -15,7 +15,9 @@ const char *kh_name_of_payer(kheap_t *heap, const void *pointer);               
 KH_INLINE kheap_budget_t *kh_budget_numbered(kheap_t *heap, uint32_t number)
 {
     KH_ASSERT(number - 1 < heap->steps.budget_count);
-    return &heap->steps.budgets[number - 1];
+    kheap_budget_t *budget = &heap->steps.budgets[number - 1];
+    KH_SETTLE(budget); /* or each field's address is multiplied out anew */
+    return budget;
 }
 
 #define kh_has_ties(heap)          KH_RARELY((heap)->steps.tie_count)
@@ -32,7 +34,7 @@ KH_INLINE uint32_t kh_price(size_t size)
 KH_INLINE void kh_choose_budget(kheap_t *heap, kh_request_t *request)
 {
     if (!kh_payer(request) && kh_has_ties(heap)) {
-        request->origin.budget = (uint16_t)kh_budget_of_caller(heap);
+        request->origin.budget = kh_budget_of_caller(heap);
     }
 }
 
@@ -73,7 +75,8 @@ KH_INLINE void kh_credit_budget(kheap_t *heap, const kh_live_t *live)
 {
     if (live->budget) {
         kheap_budget_t *budget = kh_budget_numbered(heap, live->budget);
-        budget->live -= (uint32_t)kh_min(kh_price(live->size), budget->live);
+        const uint32_t price = kh_price(live->size);
+        budget->live = budget->live < price ? 0 : budget->live - price;
     }
 }
 

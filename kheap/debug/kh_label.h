@@ -65,14 +65,20 @@ KH_INLINE uint32_t kh_label_padding(uint32_t facts)
     return facts >> KH_BUDGET_BITS & KH_MOST_PADDING;
 }
 
-/* What was asked for. An overrun may have hit the label, so the answer is kept inside the room. */
-KH_ACCESSOR size_t kh_labelled_size(const void *block, size_t room)
+/* What was asked for, if no overrun has hit the label. */
+KH_ACCESSOR size_t kh_claimed_size(const void *block, size_t room)
 {
     const uint32_t padding = kh_label_padding(kh_label_facts(block, room));
     if (KH_POWERS_ONLY && padding == KH_MOST_PADDING) {
-        return kh_min(((const kh_word_t *)kh_after(block, room))[-1], room);
+        return ((const kh_word_t *)kh_after(block, room))[-1];
     }
-    return room - kh_min(padding, room);
+    return room - padding;
+}
+
+/* The same, but inside the room in any case. */
+KH_INLINE size_t kh_labelled_size(const void *block, size_t room)
+{
+    return kh_min(kh_claimed_size(block, room), room);
 }
 
 /* What the user may touch. A budget is charged for the size that was asked for, and gives no more.
@@ -99,21 +105,24 @@ KH_INLINE void kh_label(kheap_t *heap, void *room, const kh_request_t *request)
  * an overrun has hit, so such a block is refused. */
 KH_INLINE kheap_error_t kh_read_label(const kheap_t *heap, kh_live_t *live)
 {
-    const uint32_t facts = kh_label_facts(live->room, live->size);
-    live->size = kh_labelled_usable(live->room, live->size);
+    const size_t room = live->size;
 #if KHEAP_BUDGETS
-    live->budget = kh_label_budget(facts);
-    return kh_unless(live->budget <= heap->steps.budget_count, KHEAP_OVERRUN);
+    live->budget = kh_label_budget(kh_label_facts(live->room, room));
+    live->size = kh_claimed_size(live->room, room);
+    return kh_unless(live->budget <= heap->steps.budget_count && live->size - 1 < room,
+                     KHEAP_OVERRUN);
 #else
-    (void)heap, (void)facts;
+    (void)heap;
+    live->size = kh_labelled_usable(live->room, room);
     return KHEAP_OK;
 #endif
 }
 
-/* A block that is on its way to being freed must not be taken for a budget's any more. */
+/* A watcher learns of a free while the core still has the block. If it frees all of the budget, it
+ * must not find that block there. */
 KH_ACCESSOR void kh_unlabel(const kh_live_t *live)
 {
-    if (KHEAP_BUDGETS) {
+    if (KHEAP_BUDGETS && KH_WATCHES) {
         ((kh_word_t *)kh_after(live->room, kh_usable(&live->place)))[-1] = KH_NO_BUDGET;
     }
 }

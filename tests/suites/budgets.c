@@ -437,14 +437,29 @@ TEST(a_block_whose_overrun_hides_who_paid_is_refused_and_no_budget_is_credited)
     CHECK(LIVE(scene.ours) == COUNT(bytes) * price(payload(256)) && !LIVE(scene.theirs));
 }
 
-TEST(a_label_that_names_the_wrong_budget_cannot_take_that_below_0)
+/* Gives where the label of a new block has its budget. The next byte is the padding. */
+static HELPER char *new_label(void)
 {
     if (KHEAP_DEBUG) {
         SKIP("the debug build has guards in place of labels");
     }
-    kheap_t *heap = share_a_heap(NO_LIMIT);
-    char *block = charge(scene.ours, payload(256));
-    char *label = block + 256 - 2 * sizeof(uint32_t);
+    share_a_heap(NO_LIMIT);
+    scene.block = charge(scene.ours, payload(128));
+    return scene.block + 128 - 2 * sizeof(uint32_t);
+}
+
+TEST(a_label_with_more_padding_than_its_block_has_bytes_is_refused)
+{
+    poke(new_label() + 1, 200, 1);
+    CHECK(!kheap_realloc(scene.heap, scene.block, 500));
+    expect_fault(KHEAP_OVERRUN, scene.block);
+    CHECK_EQ(LIVE(scene.ours), price(payload(128)));
+    CHECK_LE(STATS(scene.heap)->used_bytes, 128);
+}
+
+TEST(a_label_that_names_the_wrong_budget_cannot_take_that_below_0)
+{
+    char *label = new_label();
     uint8_t ours = 0;
 
     while (!is_all(label, ours, 1)) {
@@ -452,7 +467,7 @@ TEST(a_label_that_names_the_wrong_budget_cannot_take_that_below_0)
     }
     poke(label, ours + 1, 1);
     charge(scene.theirs, 8);
-    give(heap, block);
+    give(scene.heap, scene.block);
     CHECK_LE(LIVE(scene.theirs), price(8));
     charge(scene.theirs, 8);
 }

@@ -187,6 +187,32 @@ TEST(the_watchers_own_calls_are_watched_and_cannot_get_an_address_that_it_is_tol
     survey(heap);
 }
 
+#if KHEAP_BUDGETS
+
+static kheap_budget_t *session;
+
+static void end_the_session(void)
+{
+    CHECK_EQ(kheap_budget_free_all(session), 1);
+}
+
+TEST(a_watcher_that_frees_all_of_a_budget_does_not_find_the_block_that_is_being_freed)
+{
+    kheap_t *heap = new_heap(HEAP_SIZE);
+
+    session = kheap_budget_create(heap, "session", 1000);
+    char *block = kheap_budget_alloc(session, 100);
+
+    CHECK(kheap_budget_alloc(session, 100));
+    watched(heap);
+    scene.inside = end_the_session;
+    kheap_free(heap, block);
+    CHECK_EQ(scene.events, 2);
+    check_as_new(heap);
+}
+
+#endif
+
 static void stop_watching(void)
 {
     kheap_watch(scene.heap, NULL, NULL);
