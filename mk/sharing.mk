@@ -1,5 +1,36 @@
 # One RAM for many users, and for a long time.
 
+# ---- The example --------------------------------------------------------------------------------
+
+config.sharing := -DKHEAP_BUDGETS=3
+sharing.sources := examples/sharing/main.c
+SHARING := $(call image,sharing,$(CHOSEN_BOARD),sharing)
+
+.PHONY: sharing
+sharing: $(SHARING) | $(call launch_tools,$(CHOSEN_BOARD)) $(call need,$(PYTHON)) ## boot three clients that share one heap, and its console
+	@$(PYTHON) qemu/terminal.py $(call launch,$(CHOSEN_BOARD),$<)
+
+tidy/examples/sharing/%: TIDY_FLAGS += $(config.sharing)
+
+# ---- C++ ----------------------------------------------------------------------------------------
+
+# An exception passes through the library.
+unwound.cflags := -fexceptions
+$(eval $(call port_test,containers,newlib,tests/sharing/containers.cpp))
+containers.library := unwound
+
+# gcc refuses -fno-rtti for a C file, so the C++ file is compiled apart from the others.
+bare-cpp.cflags := $(specs.nano) -fno-exceptions -fno-rtti
+bare-cpp.libs := $(specs.nano)
+BARE_CPP := $(call objects,tests/sharing/containers.cpp,bare-cpp,$(MAIN_BOARD),sharing)
+$(eval $(call port_test,containers-bare,nano,))
+containers-bare.libs := $(BARE_CPP) -lstdc++ $(containers-bare.libs)
+$(call image,containers-bare,$(MAIN_BOARD),sharing): $(BARE_CPP)
+
+TEST_CHECKS += $(foreach name,containers containers-bare,$(call tap_check,$(name),$(MAIN_BOARD),sharing))
+
+tidy/tests/sharing/containers.cpp: TIDY_FLAGS += $(call tidy_headers,-xc++) $(config.sharing)
+
 # ---- Budgets beside other options ---------------------------------------------------------------
 
 config.budgets-light := -DKHEAP_BUDGETS=3 $(config.light) $(config.harden) -DKHEAP_WIPE=1
