@@ -55,7 +55,7 @@ void run_in_interrupt(void (*handler)(void))
 void run_in_interrupt(void (*handler)(void))
 {
     (void)handler;
-    SKIP("kheap cannot know an interrupt here");
+    NEEDS_INTERRUPTS();
 }
 
 #endif

@@ -11,8 +11,13 @@
 HELPER void run_as(const void *task, void (*function)(void));
 HELPER void run_lower(size_t bytes, void (*function)(void));
 
-/* Skips the test where kheap cannot know an interrupt. */
 HELPER void run_in_interrupt(void (*handler)(void));
+
+#if defined(__arm__) || (defined(__riscv) && KHEAP_LOCK == KHEAP_LOCK_IRQ)
+#define NEEDS_INTERRUPTS() ((void)0)
+#else
+#define NEEDS_INTERRUPTS() SKIP("kheap cannot know an interrupt here")
+#endif
 
 #ifdef __linux__
 #define NEEDS_A_LARGE_STACK() ((void)0)

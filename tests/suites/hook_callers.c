@@ -273,6 +273,7 @@ static void interrupt_known_and_unknown_tasks(void)
 
 TEST(a_hook_runs_once_for_an_interrupt_that_comes_while_a_task_is_in_it)
 {
+    NEEDS_INTERRUPTS();
     for_each_hook(interrupt_known_and_unknown_tasks);
 }
 
