@@ -219,7 +219,7 @@ void kh_print_trace_heading(kh_text_t *text)
                                                  : "power-of-two",
              (size_t)KHEAP_POOLS, (size_t)KH_OVERHEAD);
     end_line(text);
-    if (KHEAP_CALLERS || KHEAP_BUDGETS) { /* they lengthen the blocks of the release build */
+    if (KHEAP_CALLERS || KHEAP_BUDGETS > 0) { /* they lengthen the blocks of the release build */
         kh_print(text, "build callers %zu budgets %zu", (size_t)KHEAP_CALLERS,
                  (size_t)KHEAP_BUDGETS);
         end_line(text);

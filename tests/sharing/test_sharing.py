@@ -72,3 +72,9 @@ def test_gdb_sees_the_heaps_own_fields_from_a_file_that_includes_the_header(buil
     assert run(command).returncode == 0
     result = run(["gdb-multiarch", "-batch", "-ex", "ptype heap->failures", command[-1]])
     assert (result.stdout, result.stderr) == ("type = unsigned long\n", "")
+
+
+def test_clang_has_no_warning_about_a_number_of_budgets():
+    flags = ["-Wall", "-Wextra", "-DKHEAP_BUDGETS=3", "-DKHEAP_WATCH=1"]
+    result = run(["clang", *flags, "-fsyntax-only", "kheap/kheap.c"])
+    assert (result.returncode, result.stderr) == (0, "")
