@@ -56,6 +56,13 @@ $(addprefix tidy/tests/suites/,budgets.c events.c preemption.c): TIDY_FLAGS += $
 tidy/tests/suites/budgets.c: TIDY_FLAGS += $(config.light)
 tidy/tests/suites/contexts.c: TIDY_FLAGS += $(TIDY_ARM)
 
+# ---- The library's own kheap_current_task -------------------------------------------------------
+
+no-rtos.sources := tests/sharing/no_rtos.c $(RUNNER_SOURCES)
+no-rtos.library := checked
+TEST_CHECKS += $(call tap_check,no-rtos,host,default)
+COVERAGE_LOGS += $(COVERAGE_BUILD)/logs/host/default/no-rtos.log
+
 # ---- Long-run fragmentation ---------------------------------------------------------------------
 
 TRIAL_SOURCES := $(addprefix tests/sharing/fragmentation/,trial.c workloads.c first_fit.c)
