@@ -78,6 +78,7 @@ TEST(the_watcher_sees_the_default_heaps_calls)
 
     expect(KHEAP_RESIZED, block, resized, 21, ALIGNMENT);
     kfree(resized);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it is not read */
     expect(KHEAP_FREED, resized, NULL, usable, ALIGNMENT);
     kheap_watch(scene.heap, NULL, NULL);
     kfree(kmalloc(20));
