@@ -6,6 +6,7 @@ void kh_trail_start(kh_trail_t *trail)
 {
     trail->node = NULL;
     trail->length = 0;
+    trail->stamp = 0;
     trail->changed = false;
 }
 
