@@ -12,6 +12,7 @@
 #include "core/kh_pools.c"
 #include "core/kh_search.c"
 #include "core/kh_aligned.c"
+#include "core/kh_lasting.c"
 #include "core/kh_layout.c"
 
 /* The steps that options add before and after a call. */

@@ -171,6 +171,12 @@ void *kheap_alloc(kheap_t *heap, size_t size);
  * Bounded, plus the zeroing, which is done outside the lock. */
 void *kheap_calloc(kheap_t *heap, size_t count, size_t size);
 
+/* As kheap_alloc, for a block that will outlive most others, such as a session among packets. It is
+ * placed near the end of a region, where it is less likely to split the free memory. It gets a slot
+ * only as a last resort, so many small blocks are better off with kheap_alloc. Bounded, but it
+ * looks through all the lists of free blocks: about 50 in a region of 32 KiB. */
+void *kheap_lasting_alloc(kheap_t *heap, size_t size);
+
 /* Resizes a block, in place if it can, and keeps its contents. A NULL `pointer` allocates; size 0
  * frees and returns NULL. Shrinking never fails, and runs no hook; a slot that shrinks by half or
  * more moves, if there is room. On failure or misuse it returns NULL, and the block stays as it

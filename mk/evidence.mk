@@ -138,7 +138,7 @@ fuzz: ## fuzz calls, the console and damaged heaps, for FUZZ_SECONDS of one core
 PACKAGES += gcovr
 
 COVERAGE_BUILD := $(BUILD)/coverage
-COVERAGE_CONFIGS := default preempted preempted-debug preempted-light
+COVERAGE_CONFIGS := default preempted preempted-debug preempted-light preempted-budgets
 COVERAGE_LOGS := $(patsubst %,$(COVERAGE_BUILD)/logs/host/%.log, \
     $(COVERAGE_CONFIGS:=/suites) bare/trust hardened/hardening wipe/wipe)
 

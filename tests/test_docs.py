@@ -42,7 +42,7 @@ def test_the_functions_and_files_that_the_design_names_exist():
     sources = [path for path in (ROOT / "kheap").rglob("*") if path.is_file()]
     words = set(re.findall(r"\w+", "".join(path.read_text() for path in sources)))
     assert set(re.findall(r"`(\w+)`", DESIGN)) - words == set()
-    files = re.findall(r"`((?:core|inspect|debug|port)/[\w.]*)`", DESIGN)
+    files = re.findall(r"`((?:core|api|inspect|debug|port)/[\w.]*)`", DESIGN)
     assert files and [name for name in files if not (ROOT / "kheap" / name).exists()] == []
 
 

@@ -91,14 +91,19 @@ void *kh_search_as_placed(kheap_t *heap, const kh_request_t *request)
     return is_plain ? kh_search_again(heap, request) : kh_search_block(heap, request);
 }
 
-void *kh_alloc_placed(kheap_t *heap, kh_request_t *request)
+KH_INLINE void *alloc_with(kheap_t *heap, kh_request_t *request, kh_search_fn *search)
 {
     void *pointer;
     do {
         KH_LOOP_LIMIT(2);
-        pointer = kh_try_alloc(heap, request, kh_search_as_placed);
+        pointer = kh_try_alloc(heap, request, search);
     } while (!pointer && kh_should_retry(heap, request));
     return pointer;
+}
+
+void *kh_alloc_placed(kheap_t *heap, kh_request_t *request)
+{
+    return alloc_with(heap, request, kh_search_as_placed);
 }
 
 void *kh_alloc_aligned(kheap_t *heap, size_t alignment, size_t size, kh_origin_t origin)
@@ -122,6 +127,20 @@ KH_ENTRY void *kheap_region_alloc(kheap_t *heap, size_t region, size_t alignment
         return NULL;
     }
     return kh_alloc_placed(heap, &request);
+}
+
+/* ---- A long life ----------------------------------------------------------------------------- */
+
+KH_INLINE void *search_high(kheap_t *heap, const kh_request_t *request)
+{
+    return kh_search_high(&heap->core, kh_padded_size(request));
+}
+
+KH_ENTRY void *kheap_lasting_alloc(kheap_t *heap, size_t size)
+{
+    kh_request_t request;
+    kh_describe(&request, NULL, size, KH_NEW_ORIGIN(0));
+    return alloc_with(heap, &request, search_high);
 }
 
 /* ---- Asking about a pointer ------------------------------------------------------------------ */

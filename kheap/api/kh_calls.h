@@ -81,9 +81,10 @@ KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
     kh_describe(&request, pointer, 0, origin);
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error = kh_find_live(heap, pointer, &live);
+    const bool is_in_steps = kh_frees_in_steps(heap);
     if (KH_LIKELY(!error)) {
         kh_unrecord(heap, &live, true);
-        if (!KH_FREES_IN_STEPS) {
+        if (!is_in_steps) {
             kh_release(&heap->core, live.room, &live.place);
         }
     }
@@ -91,7 +92,7 @@ KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
     if (KH_RARELY(error)) {
         return !pointer || kh_refuse(heap, &request, &live, error);
     }
-    if (KH_FREES_IN_STEPS) {
+    if (is_in_steps) {
         kh_announce_free(heap, &request, &live);
         kh_discard(heap, &live, &request);
     }

@@ -27,6 +27,9 @@ KH_INLINE void *kh_find_room(kh_core_t *core, size_t bytes)
     return KH_LIKELY(slot) ? slot : kh_search(core, bytes);
 }
 
+/* As kh_search, for what will live long. */
+void *kh_search_high(kh_core_t *core, size_t bytes);
+
 /* What a block's place must be like. */
 typedef struct {
     size_t alignment;    /* a power of two */

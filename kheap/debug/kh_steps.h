@@ -10,7 +10,8 @@
 #include "kh_watch.h"
 
 /* Whether a free has work to do between finding its block and releasing it, without the lock. */
-#define KH_FREES_IN_STEPS (KHEAP_WIPE || KH_WATCHES)
+#define KH_MAY_FREE_IN_STEPS    (KHEAP_WIPE || KH_WATCHES)
+#define kh_frees_in_steps(heap) (KHEAP_WIPE || KHEAP_DEBUG || kh_is_watched(heap))
 
 #if KH_KNOWS_CALLERS
 void kh_start_steps(kheap_t *heap);
@@ -146,7 +147,7 @@ KH_INLINE void kh_give_back(kheap_t *heap, void *room, const kh_place_t *place)
     kh_place_t now = *place;
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error =
-        KHEAP_HARDEN || KH_FREES_IN_STEPS ? kh_locate_warily(&heap->core, room, &now) : KHEAP_OK;
+        KHEAP_HARDEN || KH_MAY_FREE_IN_STEPS ? kh_locate_warily(&heap->core, room, &now) : KHEAP_OK;
     if (!error) {
         kh_release(&heap->core, room, &now);
     }

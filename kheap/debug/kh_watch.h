@@ -9,11 +9,13 @@
 
 void kh_tell_watchers(kheap_t *heap, const kh_request_t *request, uint8_t kind, void *result);
 
+#define kh_is_watched(heap) ((heap)->steps.watch || (heap)->steps.tracer)
+
 /* Without the lock. A block is announced after it was taken and before it is released, so no other
  * task can announce its address in between. For a free, the request has the block's size. */
 KH_INLINE void kh_announce(kheap_t *heap, const kh_request_t *request, uint8_t kind, void *result)
 {
-    if (heap->steps.watch || heap->steps.tracer) {
+    if (kh_is_watched(heap)) {
         kh_tell_watchers(heap, request, kind, result);
     }
 }
@@ -30,6 +32,7 @@ void kh_flush_trace(kheap_t *heap);
 
 #else
 
+#define kh_is_watched(heap)                      false
 #define kh_announce(heap, request, kind, result) ((void)(heap), (void)(request))
 #define kh_note_region(heap, region, is_removed) ((void)0)
 #define kh_flush_trace(heap)                     ((void)0)

@@ -132,6 +132,14 @@ bool model_set_size_in(model_t *model, model_block_t *block, size_t region, size
                call_in_region(model->heap, block->bytes, region, alignment, size));
 }
 
+void model_alloc_lasting(model_t *model, model_block_t *block, size_t size)
+{
+    const request_t request =
+        begin(model, block, (request_t){.region = KHEAP_ANY_REGION, .size = size}, false);
+
+    end(model, block, &request, kheap_lasting_alloc(model->heap, size));
+}
+
 void model_calloc(model_t *model, model_block_t *block, size_t size)
 {
     const request_t request =

@@ -137,6 +137,7 @@ void model_verify_budgets(const model_t *model);
 bool model_set_size(model_t *model, model_block_t *block, size_t alignment, size_t size);
 bool model_set_size_in(model_t *model, model_block_t *block, size_t region, size_t alignment,
                        size_t size);
+void model_alloc_lasting(model_t *model, model_block_t *block, size_t size);
 void model_calloc(model_t *model, model_block_t *block, size_t size);
 void model_free(model_t *model, model_block_t *block);
 void model_use_all(model_t *model, model_block_t *block);

@@ -168,6 +168,8 @@ static void fill_entry(model_t *model, model_block_t *block, uint32_t kind, uint
         model_take_slot(model, block, pool);
     } else if (kind == 2) {
         model_calloc(model, block, take_size(model, &bits));
+    } else if (kind == 5) {
+        model_alloc_lasting(model, block, take_size(model, &bits));
     } else if (kind == 3 || kind == 4) {
         set_size_in_a_region(model, block, bits);
     } else {

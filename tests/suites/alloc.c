@@ -195,3 +195,23 @@ TEST(calloc_fails_where_the_product_overflows)
     CHECK(!kheap_calloc(heap, SIZE_MAX, SIZE_MAX));
     CHECK_EQ(STATS(heap)->failures, 4);
 }
+
+TEST(a_lasting_block_takes_the_far_end_of_the_highest_hole_that_fits)
+{
+    NEEDS_RESIZING_IN_PLACE();
+    kheap_t *heap = new_heap(HEAP_SIZE);
+    char *row[12];
+
+    take_row(heap, row, COUNT(row), 256);
+    take_all(heap);
+    give(heap, row[0]);
+    for (size_t i = 4; i < 8; i++) {
+        give(heap, row[i]);
+    }
+    give(heap, row[10]);
+    CHECK_EQ(kheap_lasting_alloc(heap, payload(512)), row[6]);
+    CHECK_EQ(kheap_lasting_alloc(heap, payload(256)), row[10]);
+    CHECK_EQ(take(heap, payload(256)), row[0]);
+    CHECK(!kheap_lasting_alloc(heap, 0) && !kheap_lasting_alloc(heap, 600));
+    CHECK_EQ(STATS(heap)->failures, 1);
+}

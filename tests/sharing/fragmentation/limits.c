@@ -24,6 +24,14 @@ TEST(a_gateway_keeps_room_for_a_tls_record)
     check_failures(&gateway, KHEAP_POOLS ? 35 : 20);
 }
 
+TEST(the_hint_for_long_lives_halves_a_gateways_failures)
+{
+    const size_t ram = gateway.ram[1];
+    const outcome_t plain = run_trials(&gateway, &with_kheap, ram, SEEDS, ROUNDS);
+
+    CHECK_LE(2 * run_trials(&gateway, &with_hint, ram, SEEDS, ROUNDS).failures + 1, plain.failures);
+}
+
 TEST(a_display_keeps_room_for_a_layer)
 {
     check_failures(&display, KHEAP_POOLS ? 30 : 5);

@@ -39,6 +39,7 @@ static void print_row(const workload_t *workload, size_t ram)
     print_cell((outcome.peak + KIB - 1) / KIB, " KiB");
     print_cell(workload->large / KIB, " KiB");
     print_outcome(outcome);
+    print_outcome(run_trials(workload, &with_hint, ram, SEEDS, ROUNDS));
     print_outcome(run_trials(workload, &with_first_fit, ram, SEEDS, ROUNDS));
     print_text(" |\n");
 }
@@ -59,8 +60,9 @@ int main(void)
     print_decimal(ROUNDS);
     print_text(
         " requests\n\n"
-        "| Workload | RAM | Most held | Request | kheap | Worst run | First fit | Worst run |\n"
-        "|---|---|---|---|---|---|---|---|\n");
+        "| Workload | RAM | Most held | Request | kheap | Worst run | With the hint | Worst run "
+        "| First fit | Worst run |\n"
+        "|---|---|---|---|---|---|---|---|---|---|\n");
     print_rows(&gateway);
     print_rows(&display);
     print_rows(&logger);

@@ -20,6 +20,11 @@ static void *heap_alloc(size_t size)
     return kheap_alloc(heap, size);
 }
 
+static void *heap_lasting_alloc(size_t size)
+{
+    return kheap_lasting_alloc(heap, size);
+}
+
 static void *heap_realloc(void *pointer, size_t size)
 {
     return kheap_realloc(heap, pointer, size);
@@ -30,15 +35,17 @@ static void heap_free(void *pointer)
     kheap_free(heap, pointer);
 }
 
-const allocator_t with_kheap = {heap_init, heap_alloc, heap_realloc, heap_free};
-const allocator_t with_first_fit = {first_fit_init, first_fit_alloc, first_fit_realloc,
-                                    first_fit_free};
+const allocator_t with_kheap = {heap_init, heap_alloc, heap_alloc, heap_realloc, heap_free};
+const allocator_t with_hint = {heap_init, heap_alloc, heap_lasting_alloc, heap_realloc, heap_free};
+const allocator_t with_first_fit = {first_fit_init, first_fit_alloc, first_fit_alloc,
+                                    first_fit_realloc, first_fit_free};
 
 /* ---- The objects ----------------------------------------------------------------------------- */
 
 static struct {
     const allocator_t *allocator;
     uint32_t random;
+    bool is_lasting; /* the next object */
     bool has_failed; /* in this round */
     size_t held;     /* what the objects asked for, whether or not they got it */
     void *blocks[OBJECTS];
@@ -68,10 +75,17 @@ void drop(uint32_t object)
     note(object, NULL, 0);
 }
 
+void expect_long_life(void)
+{
+    trial.is_lasting = true;
+}
+
 void renew(uint32_t object, size_t size)
 {
     drop(object);
-    note(object, trial.allocator->alloc(size), size);
+    note(object, (trial.is_lasting ? trial.allocator->alloc_lasting : trial.allocator->alloc)(size),
+         size);
+    trial.is_lasting = false;
     trial.has_failed |= !trial.blocks[object];
 }
 

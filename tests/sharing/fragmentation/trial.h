@@ -3,6 +3,7 @@
 #ifndef TRIAL_H
 #define TRIAL_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -12,11 +13,12 @@
 typedef struct {
     void (*init)(void *memory, size_t size);
     void *(*alloc)(size_t size);
+    void *(*alloc_lasting)(size_t size);
     void *(*realloc)(void *pointer, size_t size);
     void (*free)(void *pointer);
 } allocator_t;
 
-extern const allocator_t with_kheap, with_first_fit;
+extern const allocator_t with_kheap, with_hint, with_first_fit;
 
 typedef struct {
     const char *name;
@@ -43,6 +45,7 @@ outcome_t run_trials(const workload_t *workload, const allocator_t *allocator, s
 #define OBJECTS 1024U
 
 void renew(uint32_t object, size_t size);
+void expect_long_life(void); /* of the next object that is renewed */
 void resize(uint32_t object, size_t size);
 void drop(uint32_t object);
 

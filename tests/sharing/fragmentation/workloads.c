@@ -29,9 +29,11 @@ static void run_gateway(uint32_t round)
     for (int packet = 0; packet < 120; packet++) {
         pass_a_packet();
         if (one_in(150)) {
+            expect_long_life();
             renew_any(CONNECTION, CONNECTIONS, 120, 360);
         }
         if (one_in(100)) {
+            expect_long_life();
             renew_any(ROUTE, ROUTES, 12, 64);
         }
     }
@@ -63,9 +65,11 @@ static void run_display(uint32_t round)
     for (uint32_t widgets = between(15, WIDGETS); widgets--;) {
         build_a_widget(screen + widgets * PARTS);
         if (one_in(60)) {
+            expect_long_life();
             renew_any(STYLE, STYLES, 12, 90);
         }
         if (one_in(40)) {
+            expect_long_life();
             renew_any(GLYPH, GLYPHS, 100, 500);
         }
     }
@@ -90,6 +94,7 @@ static void write_a_message(uint32_t message)
         renew(FIELD + field, field % 2 ? between(4, 20) : 40);
     }
     if (one_in(25)) {
+        expect_long_life();
         renew_any(ALARM, ALARMS, 24, 160);
     }
     for (uint32_t size = 64; size < 2 * 14 * fields; size *= 2) {
@@ -144,6 +149,9 @@ static void replace_a_worker(void)
     }
     renew(worker, 256 * between(2, 10));
     renew(worker + 1, 92);
+    if (worker >= 6 * TASK_PARTS) {
+        expect_long_life();
+    }
     renew(worker + 2, 80 + 16 * below(24));
 }
 
@@ -156,6 +164,7 @@ static void run_tasks(uint32_t round)
             replace_a_worker();
         }
         if (one_in(120)) {
+            expect_long_life();
             renew(TIMER + below(TIMERS), 44);
         }
     }
@@ -185,7 +194,12 @@ static void run_scripts(uint32_t round)
 
     (void)round;
     for (uint32_t value = 0; value < values; value++) {
-        make_a_value(one_in(100) ? OLD + below(OLD_VALUES) : YOUNG + value);
+        const bool is_old = one_in(100);
+
+        if (is_old) {
+            expect_long_life();
+        }
+        make_a_value(is_old ? OLD + below(OLD_VALUES) : YOUNG + value);
     }
     for (uint32_t value = values; value--;) {
         drop(YOUNG + value);
