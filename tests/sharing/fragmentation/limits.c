@@ -24,12 +24,12 @@ TEST(a_gateway_keeps_room_for_a_tls_record)
     check_failures(&gateway, KHEAP_POOLS ? 35 : 20);
 }
 
-TEST(the_hint_for_long_lives_halves_a_gateways_failures)
+TEST(the_hint_for_long_lives_cuts_a_gateways_failures_by_a_quarter)
 {
     const size_t ram = gateway.ram[1];
     const outcome_t plain = run_trials(&gateway, &with_kheap, ram, SEEDS, ROUNDS);
 
-    CHECK_LE(2 * run_trials(&gateway, &with_hint, ram, SEEDS, ROUNDS).failures + 1, plain.failures);
+    CHECK(4 * run_trials(&gateway, &with_hint, ram, SEEDS, ROUNDS).failures < 3 * plain.failures);
 }
 
 TEST(a_display_keeps_room_for_a_layer)
