@@ -31,20 +31,32 @@ static uint32_t bytes_of_registers(uint32_t list)
     return bytes;
 }
 
+KH_INLINE void read_narrow(uint32_t code, effect_t *effect)
+{
+    effect->opens = code >> 8 == 0xb5 ? bytes_of_registers(code & 0x1ff) : 0;
+    effect->extends = code >> 7 == 0xb080 >> 7 ? (code & 0x7f) * 4 : 0;
+    effect->jumps = code >> 11 == 0xe000 >> 11 || code >> 7 == 0x4700 >> 7;
+    effect->is_doubtful = code >> 8 == 0xb4;
+}
+
+KH_INLINE void read_wide(uint32_t first, uint32_t second, effect_t *effect)
+{
+    const bool pushes_lr = first == 0xe92d && second & 0x4000;
+    const bool subtracts = (first & 0xf8ef) == 0xf0ad && (second & 0x8f00) == 0x0d00;
+    effect->opens = pushes_lr ? bytes_of_registers(second) : 0;
+    effect->jumps = (first & 0xf800) == 0xf000 && (second & 0xd000) == 0x9000;
+    effect->is_doubtful = subtracts || first == 0xed2d || (first == 0xe92d && !pushes_lr);
+}
+
+/* A Cortex-M0's only wide instruction here is a call. */
 KH_INLINE void read_effect(halfwords_t code, effect_t *effect)
 {
     const uint32_t first = code[0];
-    const uint32_t second = first >= 0xe800 ? code[1] : 0;
-    const bool pushes_lr = (first & 0xff00) == 0xb500;
-    const bool pushes_lr_wide = first == 0xe92d && second & 0x4000;
-    const bool is_wide_sub = (first & 0xf8ef) == 0xf0ad && (second & 0x8f00) == 0x0d00;
-    effect->halfwords = first >= 0xe800 ? 2 : 1;
-    effect->opens = bytes_of_registers(pushes_lr ? first & 0x1ff : pushes_lr_wide ? second : 0);
-    effect->extends = (first & 0xff80) == 0xb080 ? (first & 0x7f) * 4 : 0;
-    effect->jumps = (first & 0xf800) == 0xe000 || (first & 0xff87) == 0x4700 ||
-                    ((first & 0xf800) == 0xf000 && (second & 0xd000) == 0x9000);
-    effect->is_doubtful = (first & 0xff00) == 0xb400 || first == 0xed2d || is_wide_sub ||
-                          (first == 0xe92d && !pushes_lr_wide);
+    effect->halfwords = first >> 11 > 0xe000 >> 11 ? 2 : 1;
+    read_narrow(first, effect);
+    if (__ARM_ARCH_ISA_THUMB > 1 && effect->halfwords == 2) {
+        read_wide(first, code[1], effect);
+    }
 }
 
 #else
