@@ -77,10 +77,12 @@ bool kh_find_suspect(const kheap_fault_t *fault, kheap_fault_t *suspect)
     if (!start || !describe_last_live(heap, region, start, &block)) {
         return false;
     }
+    /* An overrun that has reached a tag has gone through the label, and the size in it. */
+    const size_t usable = block.size - (KH_LABELS && !block.reserved ? KH_OVERHEAD : 0);
     kh_clear_fault(suspect, KHEAP_OK, NULL);
     kh_view(heap, &block, suspect);
     suspect->block = block.address;
-    suspect->size = suspect->size ? suspect->size : block.size;
+    suspect->size = KHEAP_DEBUG && suspect->size ? suspect->size : usable;
     return true;
 }
 

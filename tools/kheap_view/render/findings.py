@@ -180,7 +180,7 @@ def refusal_finding(refused: Refused, diagnosis: Diagnosis) -> Finding:
     usage, symbols = diagnosis.log.trace.usage, diagnosis.symbols
     is_over = refused.reason == OVER_BUDGET
     count = usage.failures[is_over] if is_over or refused is usage.first_failure else 1
-    notes = [Note("requested", refused.chain)]
+    notes = [Note("requested", refused.chain)] if refused.chain else []
     notes += name_blockers(refused.blockers, "the heap was fragmented; at that call", symbols)
     details = facts.of_failure(refused.size, refused.reason, "", refused.blockers, symbols)
     details["requested_by"] = facts.of_chain(refused.chain, symbols)
@@ -242,7 +242,7 @@ def heap_findings(heap: Heap, diagnosis: Diagnosis) -> Iterator[Finding]:
         left = phrases.describe_time_left(heap.dumps_left)
         notes.append(f"at that rate, the {plural(last.totals.free, 'free byte')} last for {left}")
     if not any(grower.chain for grower in diagnosis.growers.values()):
-        notes.append("to find the caller, record a trace, or list the leaks with each dump")
+        notes.append("to find the caller, list the leaks with each dump, or trace the debug build")
     kind, title = "growth" if growth.is_sure else "rise", phrases.describe_trend(growth)
     details = facts.of_growth(growth) | {"heap": f"{heap.address:#x}"}
     yield Finding(kind, 0, title, plain(notes), details)
