@@ -108,6 +108,8 @@ KH_INLINE void read_effect(halfwords_t code, effect_t *effect)
 
 /* ---- Going outwards -------------------------------------------------------------------------- */
 
+typedef void (*wrapper_t)(void); /* NULL if the program does not have it */
+
 /* Gives 0 unless the call is in the function that starts here. A second frame belongs to the next
  * function, and so does one that comes after a jump. */
 static size_t size_of_frame(halfwords_t code, halfwords_t call)
@@ -124,10 +126,10 @@ static size_t size_of_frame(halfwords_t code, halfwords_t call)
 }
 
 /* Only the wrapper that starts last before a caller can hold it. */
-static size_t wrappers_frame(const kh_wrapper_t *wrappers, size_t count, uintptr_t caller)
+static size_t wrappers_frame(const wrapper_t *wrappers, size_t count, uintptr_t caller)
 {
     uintptr_t offset = LONGEST_WRAPPER;
-    for (const kh_wrapper_t *each = wrappers; each < wrappers + count; each++) {
+    for (const wrapper_t *each = wrappers; each < wrappers + count; each++) {
         if (*each && caller - 1 - (uintptr_t)*each < offset) {
             offset = caller - 1 - (uintptr_t)*each;
         }
@@ -136,8 +138,8 @@ static size_t wrappers_frame(const kh_wrapper_t *wrappers, size_t count, uintptr
     return offset < LONGEST_WRAPPER ? size_of_frame(call - (offset + 1) / 2, call) : 0;
 }
 
-const void *kh_outside(const kh_wrapper_t *wrappers, size_t count, const void *caller,
-                       const char *stack)
+static const void *outside(const wrapper_t *wrappers, size_t count, const void *caller,
+                           const char *stack)
 {
     for (uint32_t skipped = 0; skipped < MOST_WRAPPERS; skipped++) {
         const size_t size = wrappers_frame(wrappers, count, (uintptr_t)caller);
@@ -150,31 +152,52 @@ const void *kh_outside(const kh_wrapper_t *wrappers, size_t count, const void *c
     return caller;
 }
 
-#if KHEAP_CALLERS
+/* ---- The wrappers ---------------------------------------------------------------------------- */
+
+#if __SIZEOF_SIZE_T__ == 4
+#define SIZED "j"
+#else
+#define SIZED "m"
+#endif
+#define ALIGNED "St11align_val_t"
+#define NOTHROW "RKSt9nothrow_t"
 
 /* clang-format off */
-#define FORMS_OF_NEW(each, name, symbol)                                                           \
-    each(name, symbol)                                                                             \
-    each(name##_nothrow, symbol KH_NOTHROW)                                                        \
-    each(name##_aligned, symbol KH_ALIGNED)                                                        \
-    each(name##_aligned_nothrow, symbol KH_ALIGNED KH_NOTHROW)
+#define FOUR_FORMS(each, name, symbol, first, second)                                              \
+    each(name##_0, symbol)        each(name##_1, symbol first)                                     \
+    each(name##_2, symbol second) each(name##_3, symbol first second)
+
 #define ALLOCATORS(each)                                                                           \
-    FORMS_OF_NEW(each, new, "_Znw" KH_SIZED)                                                       \
-    FORMS_OF_NEW(each, new_array, "_Zna" KH_SIZED)                                                 \
-    each(malloc, "malloc")     each(calloc, "calloc")                                              \
-    each(realloc, "realloc")   each(memalign, "memalign")                                          \
-    each(strdup, "strdup")     each(strdup_r, "_strdup_r")                                         \
-    each(strndup, "strndup")   each(strndup_r, "_strndup_r")
+    FOUR_FORMS(each, new, "_Znw" SIZED, ALIGNED, NOTHROW)                                          \
+    FOUR_FORMS(each, new_array, "_Zna" SIZED, ALIGNED, NOTHROW)                                    \
+    each(malloc, "malloc")   each(calloc, "calloc")                                                \
+    each(realloc, "realloc") each(memalign, "memalign")                                            \
+    each(strdup, "strdup")   each(strdup_r, "_strdup_r")                                           \
+    each(strndup, "strndup") each(strndup_r, "_strndup_r")
+
+#define DELETERS(each)                                                                             \
+    FOUR_FORMS(each, delete, "_ZdlPv", SIZED, ALIGNED)                                             \
+    FOUR_FORMS(each, delete_array, "_ZdaPv", SIZED, ALIGNED)                                       \
+    each(free, "free")
 /* clang-format on */
 
-ALLOCATORS(KH_DECLARE_WRAPPER)
+/* Under link-time optimisation, a plain weak declaration would have to have the right type. */
+#define DECLARE(name, symbol) static void wrapper_##name(void) __attribute__((weakref(symbol)));
+#define LIST(name, symbol)    wrapper_##name,
 
-const void *kh_outside_allocators(const void *caller, const char *stack)
+ALLOCATORS(DECLARE)
+DELETERS(DECLARE)
+
+const void *kh_outside_new(const void *caller, const char *stack)
 {
-    static const kh_wrapper_t wrappers[] KH_OWN_SECTION(wrappers) = {ALLOCATORS(KH_LIST_WRAPPER)};
-    return kh_outside(wrappers, sizeof wrappers / sizeof *wrappers, caller, stack);
+    static const wrapper_t wrappers[] KH_OWN_SECTION(allocators) = {ALLOCATORS(LIST)};
+    return outside(wrappers, sizeof wrappers / sizeof *wrappers, caller, stack);
 }
 
-#endif
+const void *kh_outside_delete(const void *caller, const char *stack)
+{
+    static const wrapper_t wrappers[] KH_OWN_SECTION(deleters) = {DELETERS(LIST)};
+    return outside(wrappers, sizeof wrappers / sizeof *wrappers, caller, stack);
+}
 
 #endif

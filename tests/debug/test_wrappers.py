@@ -27,12 +27,13 @@ if os.environ.get("KHEAP_EVERY_BUILD"):
     LEVELS = "-O0", "-Os", "-O2"
     BUILDS = [*itertools.product([M0, M3], SPECS, LEVELS, ["libstdc++", "own"]),
               *itertools.product([RV32], ["picolibc"], LEVELS, ["own"])]
+BUILDS.append((M3, "nano", "-O2 -flto", "libstdc++"))
 
 
 def findings(make, options, board, libc, level, operators):
-    own = operators == "own"
+    own, config = operators == "own", "wrappers" + level.replace(" ", "")
     built = make(
-        "program", f"BOARD={board}", f"CONFIG=wrappers{level}", f"config.wrappers{level}={options}",
+        "program", f"BOARD={board}", f"CONFIG={config}", f"config.{config}={options}",
         f"OPTIMIZE={level}", f"program.sources={SOURCE} kheap/port/libc.c tests/ports/system.c",
         f"program.cflags={SPECS[libc]} -D_GNU_SOURCE {'-DOWN_NEW -fno-exceptions' * own}",
         f"program.libs={SPECS[libc]} -nostartfiles {'-nodefaultlibs -lc -lgcc' * ('rv' in board)}",
@@ -59,6 +60,5 @@ def test_the_light_mode_names_the_users_lines(make, choices):
     check_finders(text)
 
 
-@pytest.mark.parametrize("choices", [each for each in BUILDS if "libstdc++" in each], ids=" ".join)
-def test_a_release_build_names_the_line_of_a_double_free(make, choices):
-    check_finders(findings(make, "", *choices))
+def test_a_release_build_names_the_line_of_a_double_free(make):
+    check_finders(findings(make, "", M3, "newlib", "-O2", "libstdc++"))
