@@ -5,7 +5,7 @@
 DIST := $(BUILD)/dist
 PORT_SOURCES := $(sort $(wildcard kheap/port/*.c))
 DIST_SOURCES := $(DIST)/kheap.c $(DIST)/kheap.h $(PORT_SOURCES:kheap/port/%=$(DIST)/port/kheap_%)
-DIST_COPIES := $(addprefix $(DIST)/,kheap.ld kheap_check_elf.py kheap_freertos.h)
+DIST_COPIES := $(addprefix $(DIST)/,kheap.ld kheap_check_elf.py kheap_gdb.py kheap_freertos.h)
 
 .PHONY: dist
 dist: $(DIST_SOURCES) $(DIST_COPIES) ## write the library as kheap.c and kheap.h, in build/dist
@@ -15,6 +15,7 @@ $(DIST_SOURCES) &: mk/amalgamate.py $(wildcard kheap/*.[ch] kheap/*/*) | $(call 
 
 $(DIST)/kheap.ld: linker/kheap.ld
 $(DIST)/kheap_check_elf.py: tools/kheap_check_elf.py
+$(DIST)/kheap_gdb.py: tools/kheap_gdb.py
 $(DIST)/kheap_freertos.h: kheap/kheap_freertos.h
 $(DIST_COPIES):
 	$(Q)mkdir -p $(@D) && cp $< $@

@@ -1,4 +1,4 @@
-"""gdb commands for a halted target: `source tools/kheap_gdb.py`, then `help kheap`.
+"""gdb commands for a halted target: `source kheap_gdb.py`, then `help kheap`.
 
 They call the firmware's own copy of the library, so they know nothing of how a heap is laid out.
 """
@@ -19,8 +19,12 @@ Chain = tuple[int, ...]
 
 sys.path.append(os.path.dirname(os.path.abspath(__file__)))  # for kheap_view
 
-CHAIN = re.compile(r"(\w+ by|caller) (0x[0-9a-f]+)(?:: (bytes .*))?.*((?:\nkh\|     from .*)*)")
+CHAIN = re.compile(
+    r"((?:suspect )?\w+ by|caller) (0x[0-9a-f]+)(?:: (bytes .*))?.*((?:\nkh\|     from .*)*)"
+)
+# Up to release 1.1, the FreeRTOS port kept the default heap in a variable of its own.
 DEFAULT_HEAPS = ("kh_freertos_heap", "kh_default_heap")
+KEEP = "-Wl,-u,kheap_inspectors"
 WRITER = "kh_debugger_write"
 TEXT_AND_LENGTH = {"arm": ("r1", "r2"), "riscv": ("a1", "a2")}  # of its arguments
 USER_LOCK = ("kheap_lock", "kheap_unlock")
@@ -47,9 +51,8 @@ def is_linked(name: str) -> bool:
 
 def find_function(name: str) -> gdb.Symbol:
     if not is_linked(name):
-        if name == "kheap_leaks" and not is_linked("kh_debug_alloc"):
-            raise gdb.GdbError("Leaks need a build with KHEAP_DEBUG=1 or KHEAP_CALLERS=1.")
-        raise gdb.GdbError(f"This firmware has no {name}. Link it with -Wl,-u,kheap_inspectors.")
+        needs = " Leaks also need KHEAP_DEBUG=1 or KHEAP_CALLERS=1." * (name == "kheap_leaks")
+        raise gdb.GdbError(f"This firmware has no {name}. Link it with {KEEP}.{needs}")
     symbol = find_symbol(name)
     if not symbol:
         raise gdb.GdbError("kheap has no debug information. Compile it with -g.")
@@ -116,6 +119,9 @@ def ask_gdb(caller: int) -> Iterator[str]:
     """The call's function, and those that it was inlined into."""
     call = (caller & ~1) - 1  # a Thumb address is odd, and the next line may start at the caller
     place = gdb.find_pc_line(call)
+    if symbol_at(call).startswith("No symbol"):
+        yield f"called from no known code ({caller:#x}): an overrun may have overwritten this"
+        return
     if not place.symtab or not is_described_rightly(call):
         yield f"called from {symbol_at(call)} ({caller:#x})"
         return
@@ -150,11 +156,14 @@ def chain_describer(chains: list[Chain]) -> Callable[[Chain], list[str]]:
     return describe_with_gdb if symbols.warnings else lambda chain: describe_chain(chain, symbols)
 
 
-def print_chains(chains: list[tuple[str, Chain]]) -> None:
+def describe_chains(chains: list[tuple[str, Chain]]) -> list[str]:
     describe = chain_describer([chain for _, chain in chains])
-    for label, chain in dict.fromkeys(chains):
-        first, *others = describe(chain)
-        print(f"{label} {first}", *others, sep="\n    ")
+    return [f"{label} " + "\n    ".join(describe(chain)) for label, chain in chains]
+
+
+def print_chains(chains: list[tuple[str, Chain]]) -> None:
+    for text in describe_chains(list(dict.fromkeys(chains))):
+        print(text)
 
 
 # ---- Is it safe to call the library? ------------------------------------------------------------
@@ -173,7 +182,8 @@ def library_function(frame: gdb.Frame, library: str) -> str | None:
         name = symbol_at(address)
         return name if name.startswith(("kh_", "kheap_")) and name not in USER_LOCK else None
     symtab = frame.find_sal().symtab
-    return frame.name() if symtab and symtab.fullname().startswith(library) else None
+    is_library = symtab and symtab.fullname().startswith(library)
+    return frame.name() if is_library or str(frame.name()).startswith("kh_") else None
 
 
 def unfinished_call(library: str) -> str | None:
@@ -201,8 +211,10 @@ def library_path(function: gdb.Symbol) -> str:
     """
     code = gdb.find_pc_line(int(function.value().address) & ~1)
     source = Path((code.symtab or function.symtab).fullname())
-    is_one_file = source.suffix == ".c"
-    return str(source) if is_one_file else f"{source.parents[1]}{os.sep}"
+    if source.parent.name in ("inspect", "debug", "core", "api") and source.name != "kheap.c":
+        return f"{source.parents[1]}{os.sep}"
+    is_release_1_0 = source.parent.name == "kheap" and source.name != "kheap.c"
+    return f"{source.parent}{os.sep}" if is_release_1_0 else str(source)
 
 
 def require_safety(function: gdb.Symbol) -> None:
@@ -304,19 +316,21 @@ def print_leaks(function: gdb.Value, heap: gdb.Value) -> None:
     print_chains(find_chains(get_report(function, heap)))
 
 
+def print_details_of_damage(heap: gdb.Value) -> None:
+    """A dump ends with what is known of the first damage, and with any further damage."""
+    report = get_report(find_function("kheap_dump").value(), heap, echo=False)
+    details = report.partition("kh| check: ")[2].partition("\n")[2].rpartition("kh| end: ")[0]
+    names = iter(describe_chains(find_chains(details)))
+    print(CHAIN.sub(lambda _: next(names), details).replace("kh| ", ""), end="")
+
+
 def print_damage(function: gdb.Value, heap: gdb.Value) -> None:
     with stack_room(gdb.lookup_type("kheap_fault_t")) as pointer:
         kind = function(heap, pointer)
-        if not int(kind):
-            print("check: ok")
-            return
-        fault = pointer.dereference()
-        print(f"check: {kind} at {int(fault['address']):#x}")
-        if int(fault["size"]):
-            block, size, sequence = (int(fault[name]) for name in ("block", "size", "sequence"))
-            print(f"  block {block:#x}: size {size}, sequence {sequence}")
-            report = get_report(find_function("kheap_print_fault").value(), pointer, echo=False)
-            print_chains([(f"  {label}", chain) for label, chain in find_chains(report)])
+        address = int(pointer.dereference()["address"])
+        print(f"check: {kind} at {address:#x}" if int(kind) else "check: ok")
+    if int(kind) and is_linked("kheap_dump"):
+        print_details_of_damage(heap)
 
 
 def print_owner(function: gdb.Value, heap: gdb.Value, address: int) -> None:
@@ -387,8 +401,8 @@ class Command(gdb.Command):
 
 
 Kheap("kheap", gdb.COMMAND_DATA, gdb.COMPLETE_NONE, True)
-Command("check", "kheap_find_damage", "Check the heap, and say where the first damage is.")
-Command("dump", "kheap_dump", "Print a map of the heap, and its totals.", prefix=True)
+Command("check", "kheap_find_damage", "Check the heap, and say where it is damaged.")
+Command("dump", "kheap_dump", "Print a map of the heap, its totals and budgets.", prefix=True)
 Command("dump verbose", "kheap_dump_verbose", "Also print every block and free list.")
 Command("leaks", "kheap_leaks", "Print what was allocated since the mark and is still live.")
 Command("owner", "kheap_owner", "Say which block holds an address, and who allocated and freed it.")

@@ -55,9 +55,12 @@ int main(void)
     other_heap = kheap_init(memory, sizeof memory);
     kheap_set_hooks(kheap_default(), &hooks);
     block = new_buffer(); /* inlined */
+#if KHEAP_BUDGETS
+    stops = !kheap_budget_alloc(kheap_budget_create(kheap_default(), "radio", 500), 100);
+#endif
     pause_here();
-    kheap_free(kheap_default(), memory);
-    kfree(block); /* freed */
+    kheap_free(kheap_default(), memory); /* refused */
+    kfree(block);                        /* freed */
     stops = kheap_alloc(other_heap, 100) ? 100 : 0;
     pause_here();
     return 0;

@@ -7,6 +7,7 @@ import shutil
 import struct
 import subprocess
 import sys
+from functools import partial, update_wrapper
 from pathlib import Path
 
 import pytest
@@ -106,6 +107,43 @@ def test_a_damaged_tag_is_found_without_the_debug_build(riscv):
     assert check.startswith("check: KHEAP_BAD_TAG at ")
 
 
+@pytest.fixture(scope="module")
+def dist(make, build_dir, tmp_path_factory):
+    """The files of `make dist` alone: the library, in the light mode with budgets, and the script."""
+    make("dist", check=True)
+    result = make(
+        "program", f"program.sources={HALTED}", f"program.kheap={build_dir}/dist/kheap.c",
+        f"program.ldflags={KEEP}", "program.heap=16K", "BOARD=mps2-an505", "CONFIG=gdb-dist",
+        "config.gdb-dist=-DKHEAP_CALLERS=1 -DKHEAP_BUDGETS=1", check=True,
+    )
+    gdb = debugger(shlex.split(result.stdout), tmp_path_factory.mktemp("dist"))
+    return update_wrapper(partial(gdb, script=build_dir / "dist/kheap_gdb.py"), gdb)
+
+
+def test_the_script_of_make_dist_shows_budgets_and_lines(dist):
+    *_, dump, owner, _, _, inside = dist(
+        *PAUSE, "kheap dump verbose", "kheap owner block", "tbreak kheap_free", "continue",
+        "kheap check",
+    )
+    assert "kh| budget radio: live 112, limit 500\n" in dump and "in budget radio\n" in dump
+    assert f"\nallocated by {THE_BLOCK}" in owner and "halted inside kheap_free" in inside
+
+
+def test_the_block_before_a_damaged_tag_is_called_the_suspect(dist):
+    next_tag, label = "set var ((int *)block)[53] = -1", "set var ((int *)block)[51] = 0x41414141"
+    *_, block, _, check, _, overwritten = dist(
+        *PAUSE, "output/x block", next_tag, "kheap check", label, "kheap check"
+    )
+    assert f"  suspect {block}: size 204\n  suspect allocated by {THE_BLOCK}" in check
+    assert "suspect allocated by no known code (0x41414141): an overrun" in overwritten
+
+
+def test_the_freertos_ports_own_variable_of_older_releases_comes_first(build, tmp_path):
+    command = build(HALTED, heap="16K", ldflags=KEEP, cflags="-Dother_heap=kh_freertos_heap")
+    remains = Remains(debugger(command, tmp_path), tmp_path, 0x20000000)
+    assert ": size 2048," in remains.dump and ": size 2048," in remains.view().stdout
+
+
 def test_inside_a_hook_the_heap_is_whole(gdb):
     *_, dump = gdb(*PAUSE, "continue", "kheap dump")
     assert dump.startswith("kh| kheap dump v1\n") and "errors 1" in dump
@@ -182,7 +220,7 @@ def test_a_function_that_the_linker_dropped_is_named_with_the_cure(plain):
 
 @pytest.fixture(scope="module")
 def optimised(make, tmp_path_factory):
-    """With the smallest partitions, the FreeRTOS port's heap is renamed as in a large program."""
+    """With the smallest partitions, variables are renamed as in a large program."""
     result = make(
         "program", "BOARD=mps2-an505", f"program.sources={HALTED} kheap/port/freertos.c",
         "program.cflags=$(BENCH_RTOS)", f"program.ldflags={KEEP}", "program.heap=16K",
@@ -278,6 +316,12 @@ def test_the_default_heap_is_found_after_link_time_optimisation(optimised, tmp_p
     optimised(*PAUSE, f"dump binary memory {tmp_path}/ram 0x38000000 &__kheap_end")
     result = run([*VIEW, "--elf", optimised.elf, "--ram", tmp_path / "ram"])
     assert "used blocks 1," in result.stdout and "\ncheck: ok\n" in result.stdout
+
+
+def test_an_image_has_the_budgets_and_the_caller_of_the_last_fault(dist, tmp_path):
+    text = Remains(dist, tmp_path, 0x38000000, "continue").view().stdout
+    assert "budget radio: 112 of 500 bytes live" in text
+    assert re.search(rf"foreign pointer at .*\n  found by main at {line_of('refused')}\n", text)
 
 
 def test_damage_in_an_image_is_found(remains, tmp_path):

@@ -8,8 +8,9 @@ from .files import Piece, Program
 from .records import read_address
 
 DEFAULT_HEAP = "kh_default_heap"
-FREERTOS_HEAP = "kh_freertos_heap"
-FREERTOS_PORT = "pvPortMalloc"  # it gives the default heap other memory
+FREERTOS_HEAP = "kh_freertos_heap"  # up to release 1.1, that port had a variable of its own
+# That port gives the default heap other memory. A program may use it through malloc alone.
+FREERTOS_PORT = {"pvPortMalloc", "vPortDefineHeapRegions", "ucHeap"}
 KEEP = "kheap_inspectors"
 # Whoever held a lock has stopped for good, and a kernel's calls need hardware.
 LOCKS = "kheap_lock", "kheap_unlock"
@@ -88,7 +89,7 @@ class Device:
                 " from another build or another address, or the heap's control data was overwritten"
             )
         linked = self.program.symbols.get("__kheap_start")
-        if linked and name == DEFAULT_HEAP and FREERTOS_PORT not in self.program.functions:
+        if linked and name == DEFAULT_HEAP and not FREERTOS_PORT & self.program.symbols.keys():
             if not 0 <= heap - linked.address < LARGEST_PADDING:
                 raise self.mismatch(f"its heap starts at {heap:#x}, not at {linked.address:#x}")
 
