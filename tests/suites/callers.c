@@ -137,8 +137,7 @@ TEST(the_verbose_dump_names_each_blocks_sequence_and_caller)
     AT_SITE(block = kheap_alloc(heap, 101));
     start_transcript(TRANSCRIPT_SIZE);
     kheap_dump_verbose(heap, record_report, NULL);
-    CHECK(comes_later("kh| used %p %zu #%zu by 0x", block, kheap_usable_size(heap, block),
-                      (size_t)(KHEAP_DEBUG ? 2 : 0)));
+    CHECK(comes_later("kh| used %p 101 #%zu by 0x", block, (size_t)(KHEAP_DEBUG ? 2 : 0)));
     CHECK(is_the_site((void *)read_number(16)));
 }
 

@@ -20,15 +20,18 @@ static const kheap_command_t own_commands[] = {
     {NULL, NULL, NULL},
 };
 
-static HELPER kheap_t *open_console(const kheap_command_t *commands)
+static HELPER kheap_t *open_console_on(kheap_t *heap, const kheap_command_t *commands)
 {
-    kheap_t *heap = new_heap(2048);
-
     start_transcript(TRANSCRIPT_SIZE);
     poke(&console, 1, sizeof console);
     kheap_console_init(&console, heap, commands, record_text, &console);
     CHECK(comes_next("kheap> ") && !*unread_text());
     return heap;
+}
+
+static HELPER kheap_t *open_console(const kheap_command_t *commands)
+{
+    return open_console_on(new_heap(2048), commands);
 }
 
 static HELPER void type(const char *keys)
@@ -147,8 +150,8 @@ TEST(a_users_command_comes_before_the_consoles_own)
 
 TEST(help_lists_the_consoles_commands_and_the_users)
 {
-    static const char *const names[] = {"kheap_dump", "kheap_dump", "stats", "reset_peak",
-                                        "check",      "mark",       "leaks", "help"};
+    static const char *const names[] = {"kheap_dump", "kheap_dump", "stats", "reset_peak", "check",
+                                        "mark",       "leaks",      "trace", "trace",      "help"};
 
     open_console(NULL);
     type("help\n");
@@ -232,6 +235,48 @@ TEST(mark_and_leaks_work_or_say_what_they_need)
     type("leaks\n");
     CHECK(comes_later("%s", RECORDS_CALLERS ? "since mark 1: bytes 30, blocks 1," : refusal));
 }
+
+TEST(the_check_command_reports_each_damaged_place)
+{
+    char *row[5];
+
+    take_row(open_console_on(new_heap(4096), NULL), row, 5, 256);
+    for (size_t i = 0; i < 4; i += 3) {
+        poke(row[i] + payload(256), 0x55, KHEAP_DEBUG ? 4 : 256 - payload(256));
+    }
+    type("check\n");
+    for (size_t i = 0; i < 4; i += 3) {
+        CHECK(comes_later("kh|   %s %p: size ", KHEAP_DEBUG ? "block" : "suspect", (void *)row[i]));
+    }
+    CHECK(!comes_later("kh| kheap fault"));
+}
+
+TEST(trace_starts_and_stops_or_says_what_it_needs)
+{
+    kheap_t *heap = open_console(NULL);
+    const char *const refusal = "trace needs a build with KHEAP_WATCH=1 or KHEAP_DEBUG=1\n";
+    const bool can_trace = KHEAP_DEBUG || KHEAP_WATCH;
+
+    type("trace\n");
+    CHECK(comes_next("trace\n%s", can_trace ? "kt| kheap trace v" : refusal));
+    take(heap, 100);
+    type("trace stop\n");
+    CHECK(can_trace ? comes_later("kt| end 2 #") && comes_later("\ntrace stopped\n")
+                    : comes_next("trace stop\n%s", refusal));
+    clear_transcript();
+    CHECK(!kheap_alloc(heap, 70000) && !*unread_text());
+}
+
+#if KHEAP_BUDGETS
+TEST(the_stats_command_shows_each_budget)
+{
+    kheap_budget_t *budget = kheap_budget_create(open_console(NULL), "radio", 500);
+
+    CHECK(kheap_budget_alloc(budget, 104) && !kheap_budget_alloc(budget, 400));
+    type("stats\n");
+    CHECK(comes_later("\nbudget radio: live 112, limit 500\n  peak 112, failures 1\n"));
+}
+#endif
 
 TEST(the_owner_command_takes_an_address_in_hex)
 {
