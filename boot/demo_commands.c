@@ -123,18 +123,18 @@ static void run_free(void *context, const char *arguments)
     if (!read_arguments(arguments, &number, 1, "free BLOCK")) {
         return;
     }
-    if (last_freed && number == last_freed_number) {
-        kfree(last_freed);
-        return;
+    if (!last_freed || number != last_freed_number) {
+        if (!require_block(number)) {
+            return;
+        }
+        last_freed_number = number;
+        last_freed = blocks[number];
     }
-    if (!require_block(number)) {
-        return;
-    }
-    last_freed_number = number;
-    last_freed = blocks[number];
-    blocks[number] = NULL;
     kfree(last_freed);
-    print_block(number, " freed\n");
+    if (blocks[number]) {
+        blocks[number] = NULL;
+        print_block(number, " freed\n");
+    }
 }
 
 static void run_workload(void *context, const char *arguments)
