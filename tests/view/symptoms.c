@@ -207,6 +207,25 @@ static void exceed_a_budget(void)
 #endif
 }
 
+/* A region for DMA that is shrunk, and in the end removed. */
+static void change_regions(void)
+{
+    static _Alignas(64) char dma[8192];
+    kheap_t *heap = kheap_default();
+    trace_to(print_write);
+    kheap_set_apart(heap, 1, true);
+    kheap_add_region(heap, dma, sizeof dma);
+    kheap_pool_t *pool = kheap_region_pool_create(heap, 1, 32, 64, 8);
+    void *moved = kheap_region_realloc(heap, new_path(), 1, 32, 1000);
+    kheap_shrink_region(heap, 1, 4096);
+    kept = kmalloc(3000);
+    kfree(moved);
+    kheap_pool_destroy(pool);
+    dump();
+    kheap_remove_region(heap, 1);
+    trace_to(NULL);
+}
+
 int main(void)
 {
     static const kheap_hooks_t hooks = {.on_error = report};
@@ -238,6 +257,9 @@ int main(void)
         break;
     case '2':
         free_twice();
+        break;
+    case 'r':
+        change_regions();
         break;
     default:
         exceed_a_budget();

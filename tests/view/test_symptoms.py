@@ -116,3 +116,9 @@ def test_a_request_over_its_budget_is_no_reason_for_a_larger_heap(tell):
     text = tell("budgets", "b", "--size")
     assert "the budget radio ran out, not the heap" in text and "-DKHEAP_BUDGETS=2" in text
     assert 1260 < int(re.search(r"needs a heap of (\d+) bytes\n", text)[1]) < 2200
+
+
+def test_a_region_that_is_set_apart_and_given_back_is_not_the_one_to_size(tell):
+    text = tell("budgets", "r", "--size")
+    size = re.search(r"Give region 0, at \w+, (\d+) bytes. The other 8192", text)[1]
+    assert 3000 < int(size) < 3800
