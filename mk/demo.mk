@@ -62,7 +62,7 @@ SCREENSHOT = chromium --headless --disable-gpu --disable-quic --no-first-run --d
     --disable-background-networking --disable-component-update --hide-scrollbars --log-level=3 \
     $(if $(filter 0,$(shell id -u)),--no-sandbox) --user-data-dir=$(BUILD)/chromium
 
-.PHONY: lint-kheap-view heap-picture
+.PHONY: lint-kheap-view heap-picture samples
 
 lint-kheap-view:
 	$(Q)$(PYTHON) -m flake8 tools/kheap-view
@@ -74,3 +74,6 @@ $(BUILD)/heap.html: $(GATEWAY) FORCE | $(call launch_tools,$(MAIN_BOARD)) $(call
 
 heap-picture: $(BUILD)/heap.html | $(call need,chromium) ## draw docs/heap.png again
 	$(Q)$(SCREENSHOT) --window-size=1180,1528 --screenshot=docs/heap.png file://$(abspath $<)
+
+samples: | $(call need_module,pytest) ## write the manual's samples of output again
+	$(Q)KHEAP_REWRITE_SAMPLES=1 $(PYTHON) -m pytest -q tests/test_samples.py

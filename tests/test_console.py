@@ -67,15 +67,6 @@ def example(language, page="docs/console.md"):
     return re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)[1]
 
 
-def without_addresses(*texts):
-    return [re.sub(r"0x\w+", "0x", text) for text in texts]
-
-
-def test_the_dump_in_the_readme_is_what_the_demo_shows(make):
-    shown, documented = report_body(make("run").stdout), report_body(example("text", "README.md"))
-    assert without_addresses(shown) == without_addresses(documented)
-
-
 def test_the_program_in_the_readme_runs(build, tmp_path):
     (tmp_path / "readme.c").write_text(example("c", "README.md"))
     assert run(build(tmp_path / "readme.c")).returncode == 0
@@ -85,11 +76,6 @@ def test_the_documented_program_puts_the_console_on_a_uart(build, tmp_path):
     (tmp_path / "app.c").write_text(example("c"))
     result = run(build(tmp_path / "app.c"), input="check\nquit\n")
     assert (result.returncode, result.stdout) == (0, f"{PROMPT}check\ncheck: ok\n{PROMPT}quit\n")
-
-
-def test_the_documented_session_is_what_the_demo_says(answers):
-    lines, expected = zip(*(step.split("\n", 1) for step in example("text").split(PROMPT)[1:]))
-    assert without_addresses(*answers(*lines)) == without_addresses(*expected)
 
 
 # ---- The demo's commands ------------------------------------------------------------------------
