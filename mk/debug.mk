@@ -3,7 +3,7 @@
 PACKAGES += python3-unicorn
 
 tidy/tests/debug/%: TIDY_FLAGS += $(call tidy_headers,$(TIDY_LIBC)) $(config.debug)
-tidy/tests/debug/service.cpp: TIDY_LIBC := -xc++
+tidy/tests/debug/%.cpp: TIDY_LIBC := -xc++
 
 # On the host, these parts of the library compile to nothing.
 LINT_CHECKS += tidy-unwinders tidy-light

@@ -15,7 +15,7 @@ DOUBLE_FREE = "mark\nalloc 30\nleaks\nfree 1\nfree 1\n"
 
 
 def part(text, first, last):
-    """The lines from the first that starts with one pattern to the next that starts with another."""
+    """From the first line that starts with one pattern to the next that starts with another."""
     return re.search(rf"(?ms)^{first}.*?^{last}[^\n]*\n", text)[0]
 
 

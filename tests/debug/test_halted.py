@@ -109,7 +109,7 @@ def test_a_damaged_tag_is_found_without_the_debug_build(riscv):
 
 @pytest.fixture(scope="module")
 def dist(make, build_dir, tmp_path_factory):
-    """The files of `make dist` alone: the library, in the light mode with budgets, and the script."""
+    """The library and the script of `make dist`, in the light mode with budgets."""
     make("dist", check=True)
     result = make(
         "program", f"program.sources={HALTED}", f"program.kheap={build_dir}/dist/kheap.c",

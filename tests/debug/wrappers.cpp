@@ -124,6 +124,7 @@ SEPARATE void leak()
     kept = make_buffer();
 }
 
+/* NOLINTBEGIN(clang-analyzer-*): these are the bugs */
 SEPARATE void free_twice()
 {
     free(kept);
@@ -132,6 +133,7 @@ SEPARATE void free_twice()
     delete[] static_cast<char *>(kept);   /* delete[] */
     kept = nullptr;
 }
+/* NOLINTEND(clang-analyzer-*) */
 
 static void report(void *context, const kheap_fault_t *fault)
 {

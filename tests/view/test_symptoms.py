@@ -73,7 +73,8 @@ def test_each_damaged_tag_is_one_finding_with_the_block_before_it(tell, config):
     suspects = re.findall(r"(?m)^damaged tag at (\w+)\n  suspect: block (\w+) of (\d+) bytes", text)
     assert text.endswith("2 dumps, 2 faults, 0 leak reports\n")
     for (tag, block, size), asked in zip(suspects, (300, 500), strict=True):
-        assert asked <= int(size) < asked + 8 and 0 < int(tag, 16) - int(block, 16) - int(size) <= 12
+        assert asked <= int(size) < asked + 8
+        assert 0 < int(tag, 16) - int(block, 16) - int(size) <= 12
     assert "the same damage also gave: not a live block" in text
 
 
