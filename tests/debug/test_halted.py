@@ -230,7 +230,7 @@ def optimised(make, tmp_path_factory):
 
 
 def test_the_commands_work_after_link_time_optimisation(optimised):
-    into_call = "delete", "break kheap_alloc", "continue"
+    into_call = "delete", "rbreak ^kheap_alloc", "continue"  # it may have become a clone
     *_, dump, check, _, _, _, inside = optimised(
         *PAUSE, "kheap dump", "kheap check", *into_call, "kheap check"
     )

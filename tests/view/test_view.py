@@ -349,7 +349,7 @@ def test_a_long_log_shows_its_progress_on_a_terminal(tmp_path):
     (tmp_path / "log").write_text("booting\n" * 99_999 + FIRST_DUMP)
     screen, terminal = os.openpty()
     subprocess.run([*VIEW, tmp_path / "log"], stderr=terminal, timeout=HANG_SECONDS)
-    assert os.read(screen, 999).startswith(b"line 100,000\r")
+    assert re.match(rb"line 100,000 *\r", os.read(screen, 999))
 
 
 def test_ctrl_c_ends_a_pipe_and_the_results_are_written():
