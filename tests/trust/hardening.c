@@ -89,6 +89,22 @@ TEST(a_forged_link_to_a_live_block_is_reported_and_that_block_is_not_written)
     }
 }
 
+TEST(a_bin_whose_links_form_a_circle_is_reported_and_its_search_ends)
+{
+    kheap_t *heap = start();
+    void *blocks[6];
+
+    for (size_t i = 0; i < 6; i++) {
+        blocks[i] = kheap_alloc(heap, 260);
+    }
+    kheap_free(heap, blocks[0]);
+    kheap_free(heap, blocks[2]);
+    *(void *volatile *)&((kh_node_t *)blocks[2])->next = blocks[0];
+    CHECK(kheap_alloc(heap, 340));
+    kheap_free(heap, blocks[4]);
+    CHECK(KHEAP_POLICY != KHEAP_ADDRESS_FIT || model.last_fault.kind == KHEAP_BAD_LINK);
+}
+
 TEST(an_overrun_into_the_next_tag_is_reported_and_the_block_is_kept)
 {
     kheap_t *heap = start();
@@ -153,18 +169,16 @@ TEST(a_full_heap_takes_no_slot_from_a_damaged_slab_of_larger_ones)
     CHECK_EQ(model.last_fault.address, slab);
 }
 
-TEST(a_damaged_pool_does_not_get_the_idle_slab)
+TEST(an_overrun_into_a_slab_never_has_a_live_slot_handed_out_again)
 {
-    kheap_t *heap = start();
-    kh_slab_t *damaged = slab_of(take_slot(heap, 64));
-    void *slot = take_slot(heap, 16);
+    for (size_t length = 1; length <= KH_TAG_SIZE + sizeof(kh_slab_t); length++) {
+        kheap_t *heap = start();
+        char *live = take_slot(heap, 16);
 
-    use_up_blocks(heap);
-    kheap_free(heap, slot);
-    smear(damaged->lanes, 0xff, sizeof damaged->lanes);
-    CHECK(!kheap_alloc(heap, 64));
-    CHECK_EQ(model.last_fault.address, damaged);
-    CHECK_EQ(kheap_alloc(heap, 16), slot);
+        smear((char *)slab_of(live) - KH_TAG_SIZE, 0x55, length);
+        CHECK((uintptr_t)kheap_alloc(heap, 16) - (uintptr_t)slab_of(live) >= KH_PAGE);
+        CHECK_EQ(model.last_fault.kind, KHEAP_BAD_POOL);
+    }
 }
 
 TEST(a_slab_with_forged_links_stays_in_its_pool_when_it_fills_up)
