@@ -140,6 +140,7 @@ KH_ENTRY void *kheap_lasting_alloc(kheap_t *heap, size_t size)
 {
     kh_request_t request;
     kh_describe(&request, NULL, size, KH_NEW_ORIGIN(0));
+    kh_describe_lasting(&request);
     return alloc_with(heap, &request, search_high);
 }
 

@@ -54,6 +54,7 @@ typedef struct {
     uint32_t slots; /* if it is for a reserved pool, which the trace lists as `slot_size` each */
     size_t slot_size;
     bool is_over_budget;
+    bool is_lasting; /* for the trace */
 #endif
 #if KHEAP_DEBUG
     kh_chain_t chain;
@@ -72,7 +73,7 @@ KH_INLINE void kh_describe(kh_request_t *request, void *pointer, size_t size, kh
     request->origin = origin;
 #if KH_HAS_STEPS
     request->slots = 0;
-    request->is_over_budget = false;
+    request->is_over_budget = request->is_lasting = false;
 #endif
 #if KHEAP_DEBUG
     kh_capture_chain(&request->chain, origin.caller);

@@ -33,6 +33,7 @@ typedef struct KH_MAY_ALIAS {
     bool is_old : 1;
     bool is_apart : 1;
     bool is_over_budget : 1;
+    bool is_lasting : 1;
 } kh_event_t;
 
 /* The calls that wait for a packed line. */

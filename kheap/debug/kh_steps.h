@@ -27,10 +27,12 @@ void kh_label_slot(kheap_t *heap, void *slot, size_t size, const void *caller);
 #endif
 
 #if KH_HAS_STEPS
-#define kh_is_for_pool(request) ((request)->slots != 0)
+#define kh_describe_lasting(request) ((request)->is_lasting = true)
+#define kh_is_for_pool(request)      ((request)->slots != 0)
 #define kh_describe_pool(request, size, count)                                                     \
     ((request)->slot_size = (size), (request)->slots = (uint32_t)(count))
 #else
+#define kh_describe_lasting(request)           ((void)0)
 #define kh_is_for_pool(request)                false
 #define kh_describe_pool(request, size, count) ((void)0)
 #endif

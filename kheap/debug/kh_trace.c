@@ -69,6 +69,7 @@ static void note_call(kheap_t *heap, const kh_request_t *request, uint8_t kind, 
     event->slots = (uint16_t)request->slots;
     event->region = (uint8_t)(request->region + 1); /* KHEAP_ANY_REGION becomes 0 */
     event->is_over_budget = request->is_over_budget;
+    event->is_lasting = request->is_lasting;
     while (request->alignment >> event->alignment_log2 > 1) {
         event->alignment_log2++;
     }

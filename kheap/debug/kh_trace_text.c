@@ -70,6 +70,9 @@ static void print_details(kh_entry_t *entry)
     if (event->region) {
         kh_print(next_detail(entry), " in %zu", (size_t)event->region - 1);
     }
+    if (event->is_lasting) {
+        kh_print(next_detail(entry), " lasting");
+    }
     if (event->is_apart) {
         kh_print(next_detail(entry), " apart");
     }
@@ -184,7 +187,7 @@ static bool pack(kh_trace_t *trace, kh_entry_t *entry)
 {
     const kh_event_t *event = &entry->event;
     const bool is_common =
-        !entry->lost && !event->region && !event->is_old &&
+        !entry->lost && !event->region && !event->is_old && !event->is_lasting &&
         (event->kind == KH_ALLOCATED || event->kind == KH_RESIZED || event->kind == KH_FREED);
     if (is_common && add_record(&trace->packed, event)) {
         return true;

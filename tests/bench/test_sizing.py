@@ -181,6 +181,14 @@ def test_regions_come_and_go_as_on_the_device(lines, region, needs, sizer, monke
     assert needs + 100 < size < needs + 700
 
 
+def test_a_lasting_block_is_replayed_out_of_the_way(sizer, monkeypatch):
+    monkeypatch.setattr(Build, "compile", lambda *_: sizer)
+    for hint, least in ("", 9500), (" lasting", 5500):
+        trace = trace_file.parse(f"{V3}a 0 4000\na 1 500{hint}\nf 0\na 0 5000".splitlines(), print)
+        size = int(re.search(r"\d+", advice.advise(trace, [], print)[0])[0])
+        assert least < size < least + 700
+
+
 def test_a_region_that_cannot_be_given_back_is_named():
     result = view(f"{V3}{SPARE} apart\na 0 8 region=1\nregion 0x90000 0\nf 0\n")
     assert "the change to region 1 before call 2 fails" in refusal(result)

@@ -146,6 +146,7 @@ def test_a_bad_line_of_version_2_is_explained(trace_of, lines, message):
     ("region 0x3000 512 number=16", "numbered from 0 to 15"),
     ("region 0x3000 512 aside", "expected 'number=N' and 'apart'"),
     ("\n".join(f"region {n}0000 512" for n in range(1, 16)), "at most 16 regions"),
+    ("r 0 9 lasting", "only an allocation without"),
     ("budgets 65", "at most 64 budgets"),
     ("callers yes", "must be one of: 0, 1"),
 ], ids=lambda text: text[:32])

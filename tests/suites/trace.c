@@ -111,6 +111,13 @@ TEST(a_resize_or_a_pool_that_names_its_region_says_so)
     CHECK(comes_next("kt| 4 p %p 8 slots 2 in 0\nkt| 5 x 70000 of %p in 0\n", pool, resized));
 }
 
+TEST(a_lasting_block_says_so)
+{
+    const void *block = kheap_lasting_alloc(traced_heap(write_trace), 10);
+
+    CHECK(comes_next("kt| 2 a %p 10 lasting\n", block));
+}
+
 TEST(an_old_region_after_a_gap_gives_its_number)
 {
     kheap_t *heap = traced_heap(write_trace);

@@ -125,6 +125,7 @@ def test_a_packed_line_that_is_lost_doubled_or_unknown_is_reported():
     ("g 0x9000 0", "region 0x9000 0"),
     ("g 0x9000 512 apart", "region 0x9000 512 apart"),
     ("g 0xa000 512 in 5 apart old", "region 0xa000 512 number=5 apart"),
+    ("a 0x1800 70 lasting", "a 1 70 lasting"),
     ("r 0x1100 0x9100 70 in 1", "r 0 70 region=1"),
     ("x 70 of 0x1100 in 1", "r 0 70 region=1 failed"),
     ("p 0x9100 16 slots 4 in 1", "p 1 16 4 region=1"),

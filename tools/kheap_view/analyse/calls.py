@@ -50,6 +50,9 @@ class CallFile:
         if details.region in self.regions:
             text += f" region={details.region}"
             self.version = max(self.version, 2 if kind == "a" else 3)
+        if details.is_lasting:
+            text += " lasting"
+            self.version = 3
         return text
 
     def request(self, kind: str, name: int, record: Record) -> None:

@@ -37,6 +37,7 @@ class Details(NamedTuple):
     slots: int
     alignment: int
     region: int | None
+    is_lasting: bool
     is_apart: bool
     is_over_budget: bool
     is_old: bool
@@ -70,6 +71,7 @@ def read_details(text: str) -> Details:
         slots=int(value("slots") or 0),
         alignment=int(value("align") or 0),
         region=int(region) if region else None,
+        is_lasting="lasting" in text.split(),
         is_apart="apart" in text.split(),
         is_over_budget="over" in text.split(),
         is_old="old" in text.split(),

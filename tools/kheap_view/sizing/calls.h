@@ -25,7 +25,8 @@ typedef struct {
     uint32_t is_apart : 1;
     uint32_t is_removed : 1;
     uint32_t region : 4;
-  uint32_t slots : 20; /* if the call makes a reserved pool; its size is that of them all */
+  uint32_t slots : 16; /* if the call makes a reserved pool; its size is that of them all */
+    uint32_t is_lasting : 1;
     union {
         uint32_t alignment;  /* 0 if none was asked for */
         uint32_t given_back; /* of the region's full size */

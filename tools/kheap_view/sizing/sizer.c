@@ -170,6 +170,9 @@ static void *request(kheap_t *heap, detail_t detail, record_t call, void *block)
 {
     const size_t alignment = detail.alignment ? detail.alignment : 1;
     void *const old = call.kind == REALLOC ? block : NULL;
+    if (detail.is_lasting) {
+        return kheap_lasting_alloc(heap, call.size);
+    }
     if (detail.slots) {
         const size_t size = call.size / detail.slots;
         return as_block(

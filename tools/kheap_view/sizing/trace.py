@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 ALLOC, FREE, REALLOC, DETAIL = range(4)
 RESTART, FAILED, IN_REGION, CHANGE, APART, REMOVED = 4, 8, 16, 32, 64, 128  # a DETAIL's flags
+LASTING = 1 << 28
 REGION_SHIFT = 8
 
 LARGEST_REGION = 256 << 20
@@ -31,11 +32,13 @@ class Detail(NamedTuple):
     alignment: int = 0
     region: int | None = None
     failed: bool = False
+    lasting: bool = False
     slots: int = 0  # of a reserved pool
 
     def packed(self) -> int:
         region = 0 if self.region is None else IN_REGION | self.region << REGION_SHIFT
-        return DETAIL | FAILED * self.failed | region | self.slots << 12 | self.alignment << 32
+        flags = FAILED * self.failed | LASTING * self.lasting
+        return DETAIL | flags | region | self.slots << 12 | self.alignment << 32
 
 
 @dataclass

@@ -22,6 +22,7 @@ MOST_BUDGETS = 64
 STATEMENTS = {*OPTIONS, "budgets", "restart", "region", "entry", "incomplete"}
 ENTRIES = "kheap_alloc", "kmalloc", "malloc", "pvPortMalloc"
 NUMBER = re.compile(r"[0-9]{1,40}|0[xX][0-9a-fA-F]{1,40}")
+DETAIL = re.compile("[a-z]+=|failed|lasting")
 FIRST_LINE = re.compile(r"kheap calls v\d|[arf] (?:0[xX])?\d")
 
 LINES_PER_REPORT = 1_000_000
@@ -97,6 +98,8 @@ def detail_in(*words: str) -> Detail:
         key, _, value = word.partition("=")
         if word == "failed" and not detail.failed:
             detail = detail._replace(failed=True)
+        elif word == "lasting" and not detail.lasting:
+            detail = detail._replace(lasting=True)
         elif key == "align" and not detail.alignment:
             detail = detail._replace(alignment=number(value, "alignment"))
             if bin(detail.alignment).count("1") != 1:
@@ -104,8 +107,8 @@ def detail_in(*words: str) -> Detail:
         elif key == "region" and detail.region is None:
             detail = detail._replace(region=region_number(value))
         else:
-            raise BadLine("after a size, expected 'align=N', 'region=N' or 'failed', each at most "
-                          f"once, and found {quoted(word)}")
+            raise BadLine("after a size, expected 'align=N', 'region=N', 'lasting' or 'failed', "
+                          f"each at most once, and found {quoted(word)}")
     if detail.alignment > LARGEST_REGION and not detail.failed:
         raise BadLine(f"alignment {detail.alignment} is more than a region's 256 MiB")
     return detail
@@ -124,7 +127,9 @@ def take_detailed_call(trace: Trace, words: list[str], line: int) -> None:
     kind, name, (size, detail) = words[0], words[1], request_in(words)
     if kind == "p":
         trace.pool_lines.add(line)
-    if kind != "a" and detail.region is not None:
+    if detail.lasting and (kind != "a" or detail.alignment or detail.region is not None):
+        raise BadLine("only an allocation without an alignment or a region can be lasting")
+    if detail.lasting or (kind != "a" and detail.region is not None):
         expect_version(trace, 3, words)
     if detail.failed:
         trace.fail(id_in(name) if kind == "r" else None, size, detail, line)
@@ -197,7 +202,7 @@ def take_rare_line(trace: Trace, words: list[str], line: int) -> None:
     """Any line but a plain call."""
     kind = words[0]
     is_detailed = kind in ("a", "r", "p") and len(words) > 3
-    if is_detailed and (trace.version > 1 or kind == "p" or re.match("[a-z]+=|failed", words[3])):
+    if is_detailed and (trace.version > 1 or kind == "p" or DETAIL.match(words[3])):
         expect_version(trace, 2, words)
         take_detailed_call(trace, words, line)
     elif kind in STATEMENTS:
