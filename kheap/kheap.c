@@ -4,6 +4,8 @@
  * which compiles every .c file that it finds gets each part once. */
 #define KH_COMPILING_PARTS
 
+/* NOLINTBEGIN(bugprone-suspicious-include) */
+
 /* Placing blocks and slots in the regions. */
 #include "core/kh_bytes.c"
 #include "core/kh_sound.c"
@@ -62,3 +64,5 @@
 /* The console. */
 #include "console/kh_commands.c"
 #include "console/kh_console.c"
+
+/* NOLINTEND(bugprone-suspicious-include) */

@@ -28,10 +28,16 @@ KH_NOINLINE void *kh_alloc_rarely(kheap_t *heap, size_t size, kh_origin_t origin
     return pointer ? pointer : kh_alloc_again(heap, size, origin);
 }
 
+#if KHEAP_LOCK == KHEAP_LOCK_NONE && !KHEAP_HARDEN && !KH_HAS_STEPS && !KHEAP_ASAN
+#define ENDS_WITH_THE_CORE true
+#else
+#define ENDS_WITH_THE_CORE false
+#endif
+
 /* With nothing to do after the core's call, a slot needs no stack frame. */
 KH_ENTRY void *kheap_alloc(kheap_t *heap, size_t size)
 {
-    if (KHEAP_LOCK == KHEAP_LOCK_NONE && !KHEAP_HARDEN && !KH_HAS_STEPS && !KHEAP_ASAN) {
+    if (ENDS_WITH_THE_CORE) {
         void *slot = kh_take_free_slot(&heap->core, size);
         return KH_LIKELY(slot) ? slot : kh_alloc_rarely(heap, size, KH_NEW_ORIGIN(0));
     }

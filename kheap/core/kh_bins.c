@@ -27,6 +27,16 @@ KH_NOINLINE void kh_put_hole(kh_core_t *core, kh_hole_t *hole, kh_region_t *regi
     kh_list_link(link, &hole->node, next);
 }
 
+KH_INLINE kh_hole_t *offer_first(kh_core_t *core, const kh_region_t *region, uint32_t marked_bin,
+                                 uint32_t size)
+{
+    if (KH_DISTRUSTS(core, (const void *)region->bins,
+                     kh_unless(marked_bin < region->bin_count, KHEAP_BAD_LINK))) {
+        return NULL;
+    }
+    return kh_offer(core, region, &region->bins[marked_bin], size);
+}
+
 KH_NOINLINE kh_hole_t *kh_first_large_hole(kh_core_t *core, const kh_region_t *region, uint32_t bin,
                                            uint32_t size)
 {
@@ -34,11 +44,7 @@ KH_NOINLINE kh_hole_t *kh_first_large_hole(kh_core_t *core, const kh_region_t *r
         KH_LOOP_LIMIT(KH_BITMAP_WORDS);
         const uint32_t marks = *kh_bitmap_word(region->bins, bin) >> bin % 32;
         if (marks) {
-            bin += kh_lowest_bit(marks);
-            const kheap_error_t damage = kh_unless(bin < region->bin_count, KHEAP_BAD_LINK);
-            return KH_DISTRUSTS(core, (const void *)region->bins, damage)
-                       ? NULL
-                       : kh_offer(core, region, &region->bins[bin], size);
+            return offer_first(core, region, bin + kh_lowest_bit(marks), size);
         }
     }
     return NULL;
@@ -57,13 +63,18 @@ KH_NOINLINE kh_hole_t *kh_follow_warily(kh_core_t *core, const kh_region_t *regi
     return kh_follow(link);
 }
 
+KH_INLINE kheap_error_t damage_in_offer(const kh_region_t *region, const kh_hole_t *hole,
+                                        uint32_t size)
+{
+    const kheap_error_t damage = kh_damage_in_hole(region, hole);
+    return damage ? damage : kh_unless(kh_hole_size(hole) >= size, KHEAP_BAD_TAG);
+}
+
 KH_NOINLINE kh_hole_t *kh_offer_warily(kh_core_t *core, const kh_region_t *region, kh_link_t *link,
                                        uint32_t size)
 {
     kh_hole_t *hole = kh_follow(link);
-    kheap_error_t damage = hole ? kh_damage_in_hole(region, hole) : KHEAP_OK;
-    damage = damage || !hole ? damage : kh_unless(kh_hole_size(hole) >= size, KHEAP_BAD_TAG);
-    if (!KH_DISTRUSTS(core, hole, damage)) {
+    if (!hole || !KH_DISTRUSTS(core, hole, damage_in_offer(region, hole, size))) {
         return hole;
     }
     kh_list_end(link);

@@ -10,8 +10,18 @@
 #include "kh_watch.h"
 
 /* Whether a free has work to do between finding its block and releasing it, without the lock. */
-#define KH_MAY_FREE_IN_STEPS    (KHEAP_WIPE || KH_WATCHES)
-#define kh_frees_in_steps(heap) (KHEAP_WIPE || KHEAP_DEBUG || kh_is_watched(heap))
+#if KHEAP_WIPE || KHEAP_DEBUG
+#define kh_frees_in_steps(heap) true
+#else
+#define kh_frees_in_steps(heap) kh_is_watched(heap)
+#endif
+
+/* Whether anything but the core may be at work on a block meanwhile. */
+#if KHEAP_HARDEN || KHEAP_WIPE || KH_WATCHES
+#define KH_LOCATES_AGAIN true
+#else
+#define KH_LOCATES_AGAIN false
+#endif
 
 #if KH_KNOWS_CALLERS
 void kh_start_steps(kheap_t *heap);
@@ -140,14 +150,13 @@ KH_INLINE void kh_wipe_slid(void *room, const kh_live_t *old)
     }
 }
 
-/* Releases room that was located under an earlier hold of the lock. If anything but the core may
- * have been at work since, it is located again. */
+/* Releases room that was located under an earlier hold of the lock. */
 KH_INLINE void kh_give_back(kheap_t *heap, void *room, const kh_place_t *place)
 {
     kh_place_t now = *place;
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error =
-        KHEAP_HARDEN || KH_MAY_FREE_IN_STEPS ? kh_locate_warily(&heap->core, room, &now) : KHEAP_OK;
+        KH_LOCATES_AGAIN ? kh_locate_warily(&heap->core, room, &now) : KHEAP_OK;
     if (!error) {
         kh_release(&heap->core, room, &now);
     }

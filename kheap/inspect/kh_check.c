@@ -217,7 +217,7 @@ void kh_check(kheap_t *heap, kh_found_fn *found, void *context)
     }
     const bool has_sound_tables = !kh_walk_end(walk);
     report(&check, &walk->fault);
-    if (KHEAP_DEBUG && has_sound_tables && !check.has_ended) {
+    if (has_sound_tables && !check.has_ended) {
         kh_quarantine_test(heap, report_quarantined, &check);
     }
 }

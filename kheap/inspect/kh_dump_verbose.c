@@ -60,7 +60,7 @@ static void list_slot(listing_t *listing, uint32_t number)
     kheap_block_t block;
     kheap_fault_t facts;
     kh_walk_slot(&listing->walk, number, &block, &facts);
-    const char *payer = block.used ? kh_name_of_payer(listing->walk.heap, block.address) : NULL;
+    const char *payer = kh_name_of_payer(listing->walk.heap, block.used ? block.address : NULL);
     kh_print(text, "%s%s %p %zu", block.pooled ? "  " : "", block.used ? "used" : "free",
              block.address, facts.size ? facts.size : block.size);
     if (facts.allocated_by) {

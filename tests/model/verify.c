@@ -185,22 +185,33 @@ size_t model_verify(model_t *model)
 
 /* ---- The largest request --------------------------------------------------------------------- */
 
-/* A budget must not be what refuses, and the hook must not help. */
-static void verify_limit(model_t *model, size_t region, size_t largest)
+static bool can_have(model_t *model, size_t region, size_t size)
 {
     model_block_t block = {0};
+    const bool got = region == KHEAP_ANY_REGION ? model_set_size(model, &block, 0, size)
+                                                : model_set_size_in(model, &block, region, 0, size);
+
+    model_free(model, &block);
+    return got;
+}
+
+/* A budget must not be what refuses, and the hook must not help. Even a request that fails may free
+ * an idle slab and so reorder a bin, which is why each of the two gets a fresh figure. */
+static void verify_limit(model_t *model, size_t region, size_t largest)
+{
+    kheap_stats_t stats;
 
     model->victim = NULL;
     model->hook_may_grow = false;
     model_use_no_budget(model);
-    for (size_t size = largest + 1; size >= largest && size; size--) {
-        const bool got = region == KHEAP_ANY_REGION
-                             ? model_set_size(model, &block, 0, size)
-                             : model_set_size_in(model, &block, region, 0, size);
-
-        CHECK_EQ(got, size == largest);
+    CHECK(!largest || can_have(model, region, largest));
+    model_settle(model);
+    if (region == KHEAP_ANY_REGION) {
+        kheap_stats(model->heap, &stats);
+    } else {
+        kheap_region_stats(model->heap, region, &stats);
     }
-    model_free(model, &block);
+    CHECK(!can_have(model, region, stats.largest_free + 1));
 }
 
 void model_verify_largest(model_t *model)
