@@ -1,4 +1,5 @@
 /* Reports what libc's calloc costs, and a realloc that must move its block, by size. */
+#include "adapter.h"
 #include "meter.h"
 
 #include <stdlib.h>
@@ -85,6 +86,9 @@ static void report(const char *call, size_t size, total_t total)
 int main(void)
 {
     meter_start();
+    if (bench_init(ARENA, ARENA_SIZE / 16) != 0) {
+        meter_fail("the region was refused");
+    }
     for (size_t size = SMALLEST; size <= LARGEST; size += STEP) {
         /* The heap has served both sizes before, as in a program that has run for a while. */
         allocate_all(2 * size);

@@ -1,25 +1,34 @@
-# Speed against RAM. bench.py puts a block $points in front: name, RAM over peak, mean instructions.
-set terminal svg size 860,480 font "sans-serif,13" background "white" noenhanced
-set title "Real traces on a Cortex-M3: lower left is better"
-set xlabel "RAM needed / peak of live bytes"
-set ylabel "mean instructions a call (log scale)"
-set logscale y 2
-set ytics 25, 2
-set yrange [25:*]
-set grid linecolor "#dddddd" linetype 1
+# Speed and RAM on each trace. bench.py puts a block $points in front: the trace's name, and then the
+# mean and the RAM of each allocator. Its first row names the columns.
+set terminal svg size 900,600 font "sans-serif,13" background "white" noenhanced
+set datafile separator tab
+stats $points using 2 skip 1 nooutput
+traces = STATS_records
+allocators = (STATS_columns - 1) / 2
+
+# kheap's two are blue and filled.
+colour(i) = word("#0072b2 #d55e00 #e69f00 #56b4e9 #444444", i)
+shape(i) = word("7 4 8 13 2", i) + 0
+
+set yrange [traces - 0.5:-0.5]
+set grid xtics ytics linecolor "#dddddd" linetype 1
 set border 3
 set tics nomirror out
-set key outside right center reverse Left samplen 1 spacing 1.3
-set datafile separator tab
+set multiplot layout 1,2 margins 0.22,0.98,0.1,0.92 spacing 0.04
 
-stats [*:*] [*:*] $points using 2 nooutput
-name(i) = $points[i][1:strstrt($points[i], "\t") - 1]
-is_kheap(i) = name(i)[1:5] eq "kheap"
-is_recorded(i) = strstrt(name(i), "†") > 0
+set xlabel "mean instructions a call (log scale)"
+set logscale x 2
+set xtics 25, 2
+set key at screen 0.55,0.99 center top horizontal maxrows 1 reverse Left samplen 1 width -6
+plot for [i = 1:allocators] $points using 2 * i:0:ytic(1) with points pointtype shape(i) \
+    linewidth 1.5 linecolor rgb colour(i) title columnheader(2 * i)
 
-# A colour for each group, and a shape for each member.
-colour(i) = is_kheap(i) ? "#0072b2" : is_recorded(i) ? "#666666" : "#d55e00"
-shape(i) = word("7 5 9 11 13", (i - 1) % 5 + 1) - (is_recorded(i) ? 1 : 0)
-
-plot for [i = 1:STATS_records] $points every ::i-1::i-1 using 2:3 with points \
-    pointtype shape(i) pointsize (i == 1 ? 1.5 : 1) linewidth 1.5 linecolor rgb colour(i) title name(i)
+set xlabel "RAM/peak"
+unset logscale x
+set xtics autofreq
+set xrange [1:*]
+set ytics format ""
+unset key
+plot for [i = 1:allocators] $points skip 1 using 2 * i + 1:0:ytic("") with points \
+    pointtype shape(i) linewidth 1.5 linecolor rgb colour(i)
+unset multiplot

@@ -1,7 +1,6 @@
 /* Reports the bytes that a new heap keeps for itself. */
 #include "kheap.h"
 #include "meter.h"
-#include "sizes.h"
 
 static void report(const char *name, uint32_t bytes)
 {
@@ -12,9 +11,8 @@ static void report(const char *name, uint32_t bytes)
 
 int main(void)
 {
-    report("1 KiB", 1 << 10);
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        report(sizes[i].name, sizes[i].bytes);
-    }
+    report("8 KiB", 8 << 10);
+    report("80 KiB", 80 << 10);
+    report("8 MiB", 8 << 20);
     return 0;
 }

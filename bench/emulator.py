@@ -15,7 +15,7 @@ class RunError(UserError):
     """A program gave no figures."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Emulator:
     command: str
     timeout: float

@@ -6,6 +6,10 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from bound.loops import reach
+
+THROUGH_POINTER = "__indirect_call"
+
 
 def binutil(name: str, *arguments: str | Path) -> list[list[str]]:
     output = subprocess.check_output([f"arm-none-eabi-{name}", *arguments], text=True)
@@ -19,8 +23,10 @@ def code_bytes(*files: str | Path) -> int:
 
 
 def static_bytes(image: str) -> int:
+    """Without newlib's struct _reent, which a program has with any allocator."""
     symbols = (row for row in binutil("nm", "--print-size", image) if len(row) == 4)
-    return sum(int(size, 16) for _, size, kind, _ in symbols if kind in "bBdD")
+    return sum(int(size, 16) for _, size, kind, name in symbols
+               if kind in "bBdD" and "impure_" not in name)
 
 
 @dataclass
@@ -38,30 +44,46 @@ class Allocator:
                    static_bytes(image) - static_bytes(baseline))
 
 
+def addresses_taken(*objects: str) -> dict[str, set[str]]:
+    """The symbols whose addresses each function loads. It must have a section of its own."""
+    taken: dict[str, set[str]] = {}
+    symbols: set[str] = set()
+    for row in binutil("objdump", "--reloc", *objects):
+        if row[:1] == ["RELOCATION"]:
+            function = re.fullmatch(r"\[\.text\.(?:unlikely\.)?(.+)\]:", row[-1])
+            symbols = taken.setdefault(function[1], set()) if function else set()
+        elif row[1:2] == ["R_ARM_ABS32"]:
+            symbols.add(row[2])
+    return taken
+
+
 class CallGraph:
     """The frames and calls that gcc's -fcallgraph-info=su writes."""
 
-    # What a call through each pointer can reach. The frames of hooks and writers are the user's.
-    POINTERS = {"on_error": "", "on_out_of_memory": "", "write": "", "inspect": r"inspect\w*"}
+    # The heap is taken to have no hooks, watcher or trace, and a writer's frame is the user's.
+    LEADS_NOWHERE = re.compile(r"\b(runner->\w+|tracer->\w+|watch|write)\(")
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, taken: dict[str, set[str]]) -> None:
+        text = re.sub(r'(title|name): "[^"]*:', r'\1: "', text)  # the file of a static function
         frames = re.findall(r'title: "([^"]+)" label: "[^"]*\\n(\d+) bytes \(static\)', text)
         self.frames = {name: int(size) for name, size in frames}
-        edge = r'sourcename: "(.+?)" targetname: "(.+?)"(?: label: "(.+?)")?'
-        self.calls = re.findall(edge, text)
+        self.taken = taken
+        self.callees: dict[str, set[str]] = {}
+        edge = r'sourcename: "(.+?)" targetname: "(.+?)"(?: label: "(.+?):(\d+):\d+")?'
+        for caller, callee, file, line in re.findall(edge, text):
+            source = linecache.getline(file, int(line)) if callee == THROUGH_POINTER else ""
+            if not self.LEADS_NOWHERE.search(source):
+                self.callees.setdefault(caller, set()).add(callee)
 
-    def through_pointer(self, place: str) -> list[str]:
-        file, line, _ = place.split(":")
-        source = linecache.getline(file, int(line))
-        for pointer, targets in self.POINTERS.items():
-            found = [name for name in self.frames if re.fullmatch(targets, name.split(":")[-1])]
-            if f"->{pointer}(" in source and (found or not targets):
-                return found
-        raise ValueError(f"{place}: CallGraph.POINTERS does not say what this call can reach")
+    def below(self, function: str) -> set[str]:
+        """It and the functions that it reaches by direct calls."""
+        return reach([function], lambda caller: self.callees.get(caller, ()))
 
-    def callees(self, function: str) -> set[str]:
-        return {name for caller, callee, place in self.calls if caller == function for name in
-                (self.through_pointer(place) if callee == "__indirect_call" else [callee])}
+    def through_pointer(self, chain: tuple[str, ...]) -> set[str]:
+        """Any function whose address the whole call may have taken, unless it leads back."""
+        takers = set().union(*map(self.below, chain))
+        return {name for taker in takers for name in self.taken.get(taker, ())
+                if name in self.frames and self.below(name).isdisjoint(chain)}
 
     def depth(self, function: str, callers: tuple[str, ...] = ()) -> int:
         """The frames of the deepest chain of calls. A tail call counts as a call."""
@@ -69,5 +91,7 @@ class CallGraph:
             raise ValueError(f"{function} is recursive, so its stack has no bound")
         if function not in self.frames:
             raise ValueError(f"{function} has no frame of a known size")
-        below = (self.depth(callee, (*callers, function)) for callee in self.callees(function))
-        return self.frames[function] + max(below, default=0)
+        chain, callees = (*callers, function), self.callees.get(function, set())
+        if THROUGH_POINTER in callees:
+            callees = callees - {THROUGH_POINTER} | self.through_pointer(chain)
+        return self.frames[function] + max((self.depth(name, chain) for name in callees), default=0)

@@ -10,7 +10,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     columns = []
     for title, *cells in zip(header, *body):
         width = max(len(cell) for cell in (title, *cells, "---"))
-        if all(re.fullmatch(r"[-0-9. /]+", cell) for cell in cells):
+        if all(re.fullmatch(r"[-0-9. /*]+", cell) for cell in cells):
             columns.append([title.rjust(width), ":".rjust(width, "-"),
                             *(cell.rjust(width) for cell in cells)])
         else:

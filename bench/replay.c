@@ -13,8 +13,8 @@
 typedef struct {
     uint32_t length;
     uint32_t peak;
-    uint32_t roomy;      /* a size of region that most likely fits */
-    uint32_t find_tight; /* whether to search for the smallest region, and measure that too */
+    uint32_t usual;      /* a size of region that most likely fits */
+    uint32_t as_shipped; /* whether a start-up buffer comes and goes before the calls */
     record_t calls[];
 } trace_t;
 
@@ -125,6 +125,9 @@ static bool replay(uint32_t size, cost_t *cost)
     if (bench_init(ARENA, size) != 0) {
         return false;
     }
+    if (TRACE->as_shipped) {
+        bench_free(bench_malloc(size / 5 * 4));
+    }
     for (const record_t *call = TRACE->calls; call < TRACE->calls + TRACE->length; call++) {
         block_t *block = &BLOCKS[call->slot];
         block->memory = cost ? call_and_verify(call, block, cost) : call_plainly(call, block);
@@ -142,9 +145,9 @@ static bool replay(uint32_t size, cost_t *cost)
     return true;
 }
 
-static uint32_t roomy_region(void)
+static uint32_t usual_region(void)
 {
-    for (uint32_t size = TRACE->roomy; size < ARENA_SIZE; size *= 2) {
+    for (uint32_t size = TRACE->usual; size < ARENA_SIZE; size *= 2) {
         if (replay(size, NULL)) {
             return size;
         }
@@ -175,9 +178,9 @@ static uint32_t bisect(uint32_t too_small, uint32_t enough)
 
 /* A trace that fits one size may fail in a larger one, so a lucky size does not count. The answer
  * starts a run of sizes, half a percent apart, that all fit. */
-static uint32_t tight_region(uint32_t roomy)
+static uint32_t tight_region(uint32_t usual)
 {
-    uint32_t start = bisect(TRACE->peak & ~7U, roomy);
+    uint32_t start = bisect(TRACE->peak & ~7U, usual);
     int run = 1;
     for (uint32_t size = next_size(start); run < FITS_IN_A_ROW && size <= ARENA_SIZE;
          size = next_size(size)) {
@@ -205,10 +208,8 @@ static void measure(const char *name, uint32_t size)
 int main(void)
 {
     meter_start();
-    uint32_t roomy = roomy_region();
-    measure("roomy", roomy);
-    if (TRACE->find_tight) {
-        measure("tight", tight_region(roomy));
-    }
+    const uint32_t usual = usual_region();
+    measure("usual", usual);
+    measure("tight", tight_region(usual));
     return 0;
 }

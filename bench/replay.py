@@ -1,13 +1,10 @@
 """Replaying traces on the board, and summing the results up."""
 
 import csv
-import shlex
 import struct
-import subprocess
-import tempfile
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -43,40 +40,29 @@ def board_has_room_for(trace: Trace) -> bool:
     return trace.calls + restarts_add <= MOST_CALLS and 0 < trace.peak < ARENA_SIZE
 
 
-def roomy_region(trace: Trace) -> int:
-    return (2 * trace.peak + 8192) & ~7
+def usual_region(trace: Trace, as_shipped: bool) -> int:
+    return (trace.peak // 2 * 3 + 1024 if as_shipped else 2 * trace.peak + 8192) & ~7
 
 
 def replay(emulator: Emulator, allocator: Allocator, trace: Trace,
-           find_tight: bool = True) -> Result:
-    """Without `find_tight`, the figures of the tight region are those of the roomy one."""
+           as_shipped: bool = False) -> Result:
+    """As shipped, the region is snug and has held a start-up buffer. Otherwise it is roomy."""
     records = array("Q", trace.plain_records()) if trace.details else trace.records
-    header = struct.pack("<4I", len(records), trace.peak, roomy_region(trace), find_tight)
+    header = struct.pack("<4I", len(records), trace.peak, usual_region(trace, as_shipped),
+                         as_shipped)
     figures = emulator.run_on(allocator.image, header + records.tobytes())
-    roomy = figures["roomy"]
-    tight = figures.get("tight", roomy)
+    usual, tight = figures["usual"], figures["tight"]
     ram = tight["region"] + allocator.static_data
     return Result(
-        mean=round(roomy["instructions"] / len(records), 1),
+        mean=round(usual["instructions"] / len(records), 1),
         tight_mean=round(tight["instructions"] / len(records), 1),
-        worst_malloc=max(roomy["worst malloc"], tight["worst malloc"]),
-        worst_free=max(roomy["worst free"], tight["worst free"]),
+        worst_malloc=max(usual["worst malloc"], tight["worst malloc"]),
+        worst_free=max(usual["worst free"], tight["worst free"]),
         ram=ram,
         ram_ratio=round(ram / trace.peak, 3),
-        alignment=min(roomy["alignment"], tight["alignment"]),
+        alignment=min(usual["alignment"], tight["alignment"]),
         code=allocator.code,
     )
-
-
-def replay_linked(emulator: Emulator, allocator: Allocator, trace: Trace) -> Result:
-    """For a heap that takes its region from the linker: each trace needs a link of its own."""
-    end = f"bench_region_start+{roomy_region(trace)}"
-    link = shlex.split(Path(f"{allocator.image}.command").read_text())
-    with tempfile.TemporaryDirectory(prefix="kheap-link-") as folder:
-        image = f"{folder}/replay.elf"
-        subprocess.run([*link, f"-Wl,--defsym=bench_region_end={end}",
-                        f"-Wl,-Map={folder}/replay.map", "-o", image], check=True)
-        return replay(emulator, replace(allocator, image=image), trace, find_tight=False)
 
 
 def read_recorded(path: Path, traces: dict[str, Trace]) -> Results:

@@ -1,7 +1,6 @@
 """The benchmark's figures as tables."""
 
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from emulator import Figures
@@ -9,18 +8,16 @@ from pages import table
 from replay import Result, Results, summarise
 from trace_file import Trace
 
-KHEAP = "kheap default"
-NEWLIB_MALLOC = "malloc of newlib"
-HEADLINE_PEERS = {"FreeRTOS heap_5": "FreeRTOS", "o1heap": "o1heap",
-                  "TLSF, Espressif's": "TLSF, Espressif", "newlib-nano": "newlib-nano"}
 RECORDED = " †"  # ends the name of an allocator that was measured separately
+
+# The allocators that stand in for each other, named as in mk/bench.mk and peers-shipped.tsv.
+RIVALS = (("kheap's `malloc`", "newlib-nano", "newlib"),
+          ("kheap's `pvPortMalloc`", f"heap_4{RECORDED}"))
 
 
 @dataclass
 class Footprint:
     name: str
-    processor: str
-    flags: str
     basic_code: int
     all_code: int
     control: dict[str, int]
@@ -46,53 +43,60 @@ def comparison(results: dict[str, Result]) -> str:
          for name, result in results.items()))
 
 
-def best_other(results: Results, trace: str, measure: Callable[[Result], float],
-               digits: int) -> str:
-    """Among the allocators that align as kheap does. It is bold where it beats kheap."""
-    ours = results[KHEAP][trace]
-    best, name = min((measure(own[trace]), name) for name, own in results.items()
-                     if not name.startswith("kheap") and trace in own and own[trace].alignment >= 8)
-    text = f"{best:.{digits}f}, {re.sub(r' [0-9(].*[)]', '', name)}"
-    return f"**{text}**" if best < measure(ours) else text
+def entries(results: Results, folder: str) -> str:
+    return table(["Allocator", "Mean", "Longest malloc/free", "RAM/peak", "Flash"],
+                 ([name, f"{result.mean:.1f}", f"{result.worst_malloc}/{result.worst_free}",
+                   f"{result.ram_ratio:.2f}", result.code]
+                  for name, result in summaries(results, folder).items()))
+
+
+def least_in_bold(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    """The first column names the rows. Figures that are shown alike are equal."""
+    least = [min(map(float, column)) for column in list(zip(*rows))[1:]]
+    return [[name, *(f"**{cell}**" if float(cell) == best else cell
+                     for cell, best in zip(cells, least))] for name, *cells in rows]
+
+
+def among_rivals(header: Sequence[str], cells: Callable[[str], list[str]]) -> str:
+    return table(["Allocator", *header], (
+        row for group in RIVALS for row in least_in_bold([[name, *cells(name)] for name in group])))
+
+
+def headline(results: Results) -> str:
+    """For the README."""
+    firmware, real = summaries(results, "firmware"), summaries(results, "real")
+
+    def cells(name: str) -> list[str]:
+        own = firmware[name]
+        return [f"{own.mean:.1f}", str(max(own.worst_malloc, own.worst_free)),
+                f"{own.ram_ratio:.2f}", str(own.code), f"{real[name].mean:.1f}"]
+
+    return among_rivals(["Mean", "Longest", "RAM/peak", "Flash", "Mean, larger programs"], cells)
+
+
+def other_traces(results: Results) -> str:
+    sets = summaries(results, "real"), summaries(results, "patterns")
+    return among_rivals(
+        ["Programs: mean", "longest", "RAM/peak", "Patterns: mean", "longest", "RAM/peak"],
+        lambda name: [cell for own in (each[name] for each in sets) for cell in (
+            f"{own.mean:.1f}", str(max(own.worst_malloc, own.worst_free)), f"{own.ram_ratio:.2f}")])
 
 
 def by_trace(results: Results, traces: dict[str, Trace]) -> str:
-    return table(
-        ["Trace", "Calls", "Peak", "Mean", "Best other", "RAM / peak", "Best other"],
-        ([name, traces[name].calls, traces[name].peak,
-          f"{ours.mean:.1f}", best_other(results, name, lambda result: result.mean, 1),
-          f"{ours.ram_ratio:.3f}", best_other(results, name, lambda result: result.ram_ratio, 3)]
-         for name, ours in results[KHEAP].items()))
+    return table(["Trace: mean, RAM/peak", "Calls", "Peak", *results],
+                 ([name, trace.calls, trace.peak,
+                   *(f"{own[name].mean:.1f}, {own[name].ram_ratio:.2f}" for own in results.values())]
+                  for name, trace in traces.items()))
 
 
-def entries(results: dict[str, Result]) -> str:
-    return table(["Entry", "Mean", "Longest malloc", "Longest free", "Flash"],
-                 ([name, f"{result.mean:.1f}", result.worst_malloc, result.worst_free, result.code]
-                  for name, result in results.items()))
-
-
-def headline(through: dict[str, Result], real: dict[str, Result], driven: dict[str, str]) -> str:
-    """For the README. A libc's heap is kheap_alloc's, so it needs the same RAM."""
-    def row(name: str, result: Result, worst: str, ram_ratio: float) -> list[object]:
-        return [name, f"{result.mean:.1f}", worst, f"{ram_ratio:.3f}", result.code]
-
-    def ours(entry: str, worst: str, ram_of: Result) -> list[object]:
-        return row(f"**kheap**, through `{entry}`", through[entry], worst, ram_of.ram_ratio)
-
-    def peer(name: str, result: Result, ram_of: Result) -> list[object]:
-        seen = f"at least {result.worst_malloc} / {result.worst_free}"
-        return row(name, result, seen, ram_of.ram_ratio)
-
-    def recorded(start: str) -> Result:
-        return next(result for name, result in real.items() if name.startswith(start))
-
-    return table(
-        ["Allocator", "Mean instructions a call", "Worst malloc / free", "RAM / peak", "Flash"],
-        [ours("malloc", driven["malloc"], real[KHEAP]),
-         ours("pvPortMalloc", driven["pvPortMalloc"], through["pvPortMalloc"]),
-         ours("kheap_alloc", driven["cortex-m3"], real[KHEAP]),
-         peer("newlib's `malloc`", through[NEWLIB_MALLOC], real["newlib"]),
-         *(peer(name, recorded(start), recorded(start)) for name, start in HEADLINE_PEERS.items())])
+def points(results: Results) -> str:
+    """For chart.gp: a row for each trace, with the mean and the RAM of each allocator."""
+    names = [name for group in RIVALS for name in group]
+    rows = [["trace", *(name.replace("`", "") for name in names for _ in range(2))]]
+    rows += [[trace, *(str(figure) for name in names for figure in
+                       (results[name][trace].mean, results[name][trace].ram_ratio))]
+             for trace in results[names[0]]]
+    return "".join("\t".join(row) + "\n" for row in rows)
 
 
 # ---- calloc and realloc -------------------------------------------------------------------------
@@ -103,39 +107,20 @@ def bulk(ours: Figures, newlib: Figures) -> str:
     def slower(call: str) -> int:
         return sum(ours[call][size] > cost for size, cost in newlib[call].items())
 
-    sizes = list(newlib["calloc"])
-    shown = [size for size in sizes if int(size).bit_count() == 1]
+    shown = "16", "128", "1024", "4096"
     return table(
-        ["Call", *shown, f"Slower, of {len(sizes)} sizes"],
-        ([f"{call}, {name}", *(figures[call][size] for size in shown),
-          slower(call) if figures is ours else "-"]
-         for call in newlib for name, figures in (("kheap", ours), ("newlib", newlib))))
+        ["kheap/newlib", *shown, f"Slower, of {len(newlib['calloc'])}"],
+        ([call, *(f"{ours[call][size]}/{newlib[call][size]}" for size in shown), slower(call)]
+         for call in newlib))
 
 
 # ---- Footprint ----------------------------------------------------------------------------------
 
 
-def flash(footprints: Sequence[Footprint]) -> str:
-    return table(["Configuration", "Cortex-", "Flags after `-O2`", "Four calls", "Everything"],
-                 ([each.name, each.processor, f"`{each.flags}`" if each.flags else "",
-                   each.basic_code, each.all_code] for each in footprints))
-
-
-def without_repeats(rows: Iterable[tuple[str, dict[str, int]]]) -> Iterable[Sequence[object]]:
-    """Configurations with the same figures share a row."""
-    names: dict[tuple[int, ...], list[str]] = {}
-    for name, figures in rows:
-        names.setdefault(tuple(figures.values()), []).append(name)
-    return ([", ".join(dict.fromkeys(group)), *figures] for figures, group in names.items())
-
-
-def control(footprints: Sequence[Footprint]) -> str:
-    """Neither the processor nor the optimiser changes it."""
-    return table(["Configuration", *footprints[0].control], without_repeats(
-        (each.name.removesuffix("-Os"), each.control) for each in footprints))
-
-
-def stack(footprints: Sequence[Footprint]) -> str:
-    return table(["Configuration", "Cortex-", *footprints[0].stack],
-                 ([each.name, each.processor, *each.stack.values()]
-                  for each in footprints if each.stack))
+def footprint(builds: Sequence[Footprint]) -> str:
+    columns = [{"flash": each.basic_code, "flash, everything": each.all_code}
+               | {f"own data, in {size}": figure for size, figure in each.control.items()}
+               | {f"stack, `kheap_{call}`": figure for call, figure in each.stack.items()}
+               for each in builds]
+    return table(["Bytes", *(each.name for each in builds)],
+                 ([title, *(column[title] for column in columns)] for title in columns[0]))

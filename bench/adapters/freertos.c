@@ -20,8 +20,8 @@ void bench_free(void *pointer)
     vPortFree(pointer);
 }
 
-/* FreeRTOS has no realloc. The old size is not known here, so this copies the new one, as was done
- * for heap_5. What it reads past the old block is still the board's RAM. */
+/* FreeRTOS has no realloc. The old size is not known here, so this copies the new one.
+ * What it reads past the old block is still the board's RAM. */
 void *bench_realloc(void *pointer, size_t size)
 {
     void *moved = pvPortMalloc(size);

@@ -1,5 +1,5 @@
 #include "kheap.h"
-#include "linked.h"
+#include "../adapter.h"
 
 void *bench_malloc(size_t size)
 {

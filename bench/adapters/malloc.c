@@ -1,5 +1,5 @@
-/* libc's calls: kheap's if kheap/port/libc.c is linked, and otherwise newlib's, with sbrk.c. */
-#include "linked.h"
+/* libc's calls: kheap's with its port and default_heap.c, or the library's own with sbrk.c. */
+#include "../adapter.h"
 
 #include <stdlib.h>
 

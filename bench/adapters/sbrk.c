@@ -1,15 +1,24 @@
-/* Gives newlib's own allocator the region that kheap would have. */
-#include "board.h"
+/* Gives the region to a C library's own allocator. */
+#include "../adapter.h"
 
-#include <stddef.h>
-#include <stdint.h>
+static char *break_now;
+static char *break_end;
 
+int bench_init(void *memory, size_t size)
+{
+    break_now = memory;
+    break_end = break_now + size;
+    return 0;
+}
+
+/* newlib calls this, and picolibc the same without the underscore. */
 void *_sbrk(ptrdiff_t growth)
 {
-    static char *end = __kheap_start;
-    if (growth > (intptr_t)__kheap_end - (intptr_t)end) {
+    if (growth > break_end - break_now) {
         return (void *)-1;
     }
-    end += growth;
-    return end - growth;
+    break_now += growth;
+    return break_now - growth;
 }
+
+void *sbrk(ptrdiff_t growth) __attribute__((alias("_sbrk")));

@@ -7,11 +7,13 @@ A pass that was peeled off comes on top of the limit, which can only raise the b
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 from .instruction import Code, Flow, Instruction, Place
 from .source import is_only_in_limited_loops
 
 Addresses = frozenset[int]
+Node = TypeVar("Node")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ def following(code: Code, each: Instruction) -> list[int]:
     return stays + ([each.target] if jumps and each.target is not None else [])
 
 
-def reach(starts: Iterable[int], edges: Callable[[int], Iterable[int]]) -> set[int]:
+def reach(starts: Iterable[Node], edges: Callable[[Node], Iterable[Node]]) -> set[Node]:
     seen = set(starts)
     waiting = list(seen)
     while waiting:

@@ -1,7 +1,6 @@
 """Drives each kind of call, and compares it with its bound. mk/bench.mk names the images."""
 
 import argparse
-import json
 import shlex
 import struct
 from collections.abc import Iterator
@@ -152,7 +151,6 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--timeout", type=float, required=True, help="in seconds, for each search")
     parser.add_argument("--steps", type=int, required=True, help="of each search")
     parser.add_argument("--sources", nargs="+", required=True, help="the library's")
-    parser.add_argument("--json", type=Path, help="write the figures here, for bench.py")
     parser.add_argument("--page", type=Path, help="rewrite the tables of this page")
     for option, fields in {"--build": "PROCESSOR PREFIX FLAGS", "--drive": "PROCESSOR QEMU IMAGE",
                            "--port": "NAME QEMU IMAGE", "--variant": "FLAGS"}.items():
@@ -180,10 +178,6 @@ def main() -> None:
         print(f"\n{title}\n\n{text}", end="", flush=True)
     check(driven, bounds)
 
-    if options.json:
-        options.json.write_text(json.dumps({
-            name: {call: {"driven": driven[Row(name, call)], "bound": bounds.get(Row(name, call))}
-                   for call in EVERYDAY} for name in drivers}))
     if options.page:
         write_page(options.page, made, builds, libraries, options.variant)
 

@@ -1,12 +1,8 @@
 /* Reports the longest call that the search finds through a port, whose adapter is linked in. The
  * adapter's one instruction is counted too. */
-#include "kheap.h"
 #include "../adapter.h"
 #include "../meter.h"
 #include "search.h"
-
-/* The size of the region that mk/bench.mk links malloc with. */
-#define LINKED_BYTES 8192U
 
 static uint32_t alloc_that_succeeds(scene_t *scene)
 {
@@ -38,9 +34,7 @@ static const attempt_t kinds[] = {alloc_that_succeeds, alloc_that_fails, free_of
 int main(void)
 {
     meter_start();
-    const size_t more = ORDER->region_bytes - LINKED_BYTES;
-    if (bench_init(ARENA, LINKED_BYTES) != 0 ||
-        (more && kheap_grow_region(kheap_default(), ARENA + LINKED_BYTES, more) != KHEAP_OK)) {
+    if (bench_init(ARENA, ORDER->region_bytes) != 0) {
         meter_fail("the region was refused");
     }
     search_and_report(kinds[ORDER->kind]);

@@ -1,18 +1,24 @@
 """The steps between a measurement and its table."""
 
 import pytest
-from footprint import CallGraph
+from footprint import THROUGH_POINTER, CallGraph
 from pages import fill_in
 
 
-def call_graph(frames, *calls):
+def call_graph(frames, *calls, taken=None):
     nodes = [rf'title: "{name}" label: "{name}\n{size} bytes (static)"' for name, size in frames]
     edges = [f'sourcename: "{caller}" targetname: "{callee}"' for caller, callee in calls]
-    return CallGraph("\n".join(nodes + edges))
+    return CallGraph("\n".join(nodes + edges), taken or {})
 
 
 def test_the_stack_depth_is_that_of_the_deepest_chain():
     graph = call_graph(zip("abcd", (8, 40, 16, 32)), "ab", "ac", "cd")
+    assert graph.depth("a") == 56
+
+
+def test_a_call_through_a_pointer_reaches_the_functions_that_its_callers_name():
+    graph = call_graph(zip("abcd", (8, 16, 32, 64)), "ab", ("b", THROUGH_POINTER),
+                       taken={"a": {"c", "some data"}, "c": {"d"}})
     assert graph.depth("a") == 56
 
 
