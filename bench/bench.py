@@ -1,6 +1,7 @@
 """`make bench`. mk/bench.mk builds the images, and names those of the parts that are wanted."""
 
 import argparse
+import re
 import subprocess
 from collections.abc import Iterable
 from functools import cache, partial
@@ -49,8 +50,10 @@ def replay_all(emulator: Emulator, rows: Iterable[list[str]], traces: dict[str, 
 
 
 def recorded(file: str) -> Results:
+    """Named without their versions."""
     results = read_recorded(HERE / file, traces_in(*FOLDERS))
-    return {name + tables.RECORDED: own for name, own in results.items()}
+    return {re.sub(r" [0-9(].*", "", name) + tables.RECORDED: own
+            for name, own in results.items()}
 
 
 def measure_footprint(emulator: Emulator, name: str, image: str, baseline: str, control: str,

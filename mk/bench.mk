@@ -150,10 +150,9 @@ bench.footprint = $(foreach name,$(BENCH_FOOTPRINTS),--footprint $(name) \
 
 # ---- The worst case -----------------------------------------------------------------------------
 
-STEPS := 50000
-WORST = PYTHONPATH=bench $(PYTHON) -m worst --timeout $(WORST_TIMEOUT) --steps $(STEPS) \
+STEPS := 30000
+WORST = PYTHONPATH=bench $(PYTHON) -m worst --timeout $(TIMEOUT) --steps $(STEPS) \
     --sources $(LIBRARY_SOURCES)
-WORST_TIMEOUT = $(if $(filter file,$(origin TIMEOUT)),1200,$(TIMEOUT))
 
 WORST_CONFIG := worst-$(CONFIG)
 config.$(WORST_CONFIG) := $(call check_config,$(CONFIG)) $(SHIPPED) $(config.$(CONFIG)) $(CFLAGS)

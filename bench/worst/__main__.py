@@ -44,7 +44,7 @@ class Heap(NamedTuple):
 # By the number of regions. A small heap can be nearly empty, one of medium size has room for many
 # slabs, and a large one has more bins.
 HEAPS = {1: (Heap(1, 8), Heap(1, 24), Heap(1, 8192, 8192)),
-         8: (Heap(8, 2), Heap(8, 128, 5500)),
+         2: (Heap(2, 6), Heap(2, 2048, 5500)),
          16: (Heap(16, 2), Heap(16, 128, 5500))}
 
 
@@ -113,7 +113,7 @@ def driven_table(processors: list[str], driven: Driven, bounds: dict[Row, int]) 
     def cell(row: Row) -> str:
         if row not in bounds:
             return str(driven[row])
-        return f"{driven[row]} / {bounds[row]} (+{bounds[row] / driven[row] - 1:.0%})"
+        return f"{driven[row]}/{bounds[row]}"
 
     return table(["Call", "Regions", *processors],
                  ([call, regions, *(cell(Row(name, call, regions)) for name in processors)]
@@ -125,24 +125,23 @@ def ports_table(ports: list[str], driven: Driven) -> str:
                  ([f"`{port}`", *(driven[Row(port, call)] for call in EVERYDAY)] for port in ports))
 
 
-def bounds_table(libraries: dict[str, Library], counts: tuple[int, ...], title: str) -> str:
-    def cells(library: Library, call: str) -> Iterator[str]:
-        bounds = [library.bound(CALLS[call], regions) for regions in counts]
+def bounds_table(libraries: dict[str, Library]) -> str:
+    """For one region. Each cell has alloc's figure and then free's."""
+    def cells(library: Library) -> Iterator[str]:
+        bounds = [library.bound(CALLS[call], 1) for call in EVERYDAY]
         columns = zip(*((*each.whole, *each.locked, each.stack) for each in bounds))
-        return (" / ".join(map(str, figures)) if any(figures) else "-" for figures in columns)
+        return ("/".join(map(str, figures)) if any(figures) else "-" for figures in columns)
 
-    return table([title, "Call", "Instructions", "Cycles", "Locked: instructions", "Locked: cycles",
-                  "Stack"], ([name, call, *cells(library, call)]
-                             for name, library in libraries.items() for call in EVERYDAY))
+    return table(["Build", "Instructions", "Cycles", "Locked: instructions", "Locked: cycles",
+                  "Stack"], ([name, *cells(library)] for name, library in libraries.items()))
 
 
-def write_page(page: Path, made: dict[str, str], builds: dict[str, Build],
-               libraries: dict[str, Library], variants: list[list[str]]) -> None:
-    plain = builds["cortex-m3"]
-    varied = {f"`{flags.strip()}`": Library(replace(plain, flags=[*plain.flags, *flags.split()]))
-              for flags, in variants}
-    made = made | {"bounds": bounds_table(libraries, (1, max(HEAPS)), "Processor"),
-                   "options": bounds_table(varied, (1,), "Flags")}
+def write_page(page: Path, made: dict[str, str], libraries: dict[str, Library],
+               variants: list[list[str]]) -> None:
+    plain = libraries["cortex-m3"].build
+    varied = {f"cortex-m3, `{flags.strip()}`":
+              Library(replace(plain, flags=[*plain.flags, *flags.split()])) for flags, in variants}
+    made = made | {"bounds": bounds_table(libraries | varied)}
     page.write_text(fill_in(page.read_text("utf-8"), made), "utf-8")
 
 
@@ -161,9 +160,8 @@ def parse_options() -> argparse.Namespace:
 
 def main() -> None:
     options = parse_options()
-    builds = {name: Build(name, prefix, shlex.split(flags), options.sources)
-              for name, prefix, flags in options.build}
-    libraries = {name: Library(build) for name, build in builds.items()}
+    libraries = {name: Library(Build(name, prefix, shlex.split(flags), options.sources))
+                 for name, prefix, flags in options.build}
     drivers = {name: Driver(Emulator(qemu, options.timeout), image, options.steps)
                for name, qemu, image in options.drive + options.port}
     processors, ports = ([name for name, *_ in given] for given in (options.drive, options.port))
@@ -171,15 +169,15 @@ def main() -> None:
     rows = [row for name in processors for row in rows_for(name)]
     driven = drive_all(drivers, rows + [Row(name, call) for name in ports for call in EVERYDAY])
     bounds = bounds_for(libraries, rows)
-    made = {"driven / bound": driven_table(processors, driven, bounds)}
+    made = {"provoked/bound": driven_table(processors, driven, bounds)}
     if ports:
-        made["driven, through the ports"] = ports_table(ports, driven)
+        made["provoked, through the ports"] = ports_table(ports, driven)
     for title, text in made.items():
         print(f"\n{title}\n\n{text}", end="", flush=True)
     check(driven, bounds)
 
     if options.page:
-        write_page(options.page, made, builds, libraries, options.variant)
+        write_page(options.page, made, libraries, options.variant)
 
 
 if __name__ == "__main__":
