@@ -71,7 +71,7 @@ class CallGraph:
         self.callees: dict[str, set[str]] = {}
         edge = r'sourcename: "(.+?)" targetname: "(.+?)"(?: label: "(.+?):(\d+):\d+")?'
         for caller, callee, file, line in re.findall(edge, text):
-            source = linecache.getline(file, int(line)) if callee == THROUGH_POINTER else ""
+            source = linecache.getline(file, int(line or 0)) if callee == THROUGH_POINTER else ""
             if not self.LEADS_NOWHERE.search(source):
                 self.callees.setdefault(caller, set()).add(callee)
 

@@ -77,7 +77,7 @@ def headline(results: Results) -> str:
 def other_traces(results: Results) -> str:
     sets = summaries(results, "real"), summaries(results, "patterns")
     return among_rivals(
-        ["Programs: mean", "longest", "RAM/peak", "Patterns: mean", "longest", "RAM/peak"],
+        ["Real: mean", "longest", "RAM/peak", "Patterns: mean", "longest", "RAM/peak"],
         lambda name: [cell for own in (each[name] for each in sets) for cell in (
             f"{own.mean:.1f}", str(max(own.worst_malloc, own.worst_free)), f"{own.ram_ratio:.2f}")])
 

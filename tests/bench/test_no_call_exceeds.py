@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 import pytest
-from bench import ADAPTER_INSTRUCTIONS, traces_in
+from bench import traces_in
 from bound.knowledge import CALLS, NEVER_AFTER, sites
 from bound.library import Program
 from bound.listing import DEBUG_FORMAT, LOOP_MARK, read_image
@@ -21,6 +21,7 @@ from replay import replay
 from worst.__main__ import KINDS
 
 MOST_REGIONS = 16
+ADAPTER_INSTRUCTIONS = 4  # in bench_malloc and bench_free of bench/adapters/forward.h
 FLAGS = "-Os -DKHEAP_LOCK=KHEAP_LOCK_IRQ"
 
 
@@ -70,7 +71,7 @@ def test_no_driven_or_traced_call_exceeds_the_bound(make, build):
     *qemu, _, image = build(*make_value("$(BENCH_METER)"), "bench/replay.c",
                             "bench/adapters/kheap.c")
     traced = replay(Emulator(shlex.join(qemu), 100), Allocator("kheap", image, 0, 0),
-                    traces_in("real")["real/json-tiny"])
+                    traces_in("firmware")["firmware/freertos-objects"])
     assert 0 < traced.worst_malloc - ADAPTER_INSTRUCTIONS <= found["alloc", 1][1]
     assert 0 < traced.worst_free - ADAPTER_INSTRUCTIONS <= found["free", 1][1]
 
