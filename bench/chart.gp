@@ -14,12 +14,12 @@ set yrange [traces - 0.5:-0.5]
 set grid xtics ytics linecolor "#dddddd" linetype 1
 set border 3
 set tics nomirror out
-set multiplot layout 1,2 margins 0.22,0.98,0.1,0.92 spacing 0.04
+set multiplot layout 1,2 margins 0.22,0.98,0.12,0.93 spacing 0.04
 
 set xlabel "mean instructions a call (log scale)"
 set logscale x 2
 set xtics 25, 2
-set key at screen 0.55,0.99 center top horizontal maxrows 1 reverse Left samplen 1 width -6
+set key at screen 0.5,0.99 center top vertical maxrows 1 reverse Left samplen 1 width -6
 plot for [i = 1:allocators] $points using 2 * i:0:ytic(1) with points pointtype shape(i) \
     linewidth 1.5 linecolor rgb colour(i) title columnheader(2 * i)
 

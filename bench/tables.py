@@ -83,10 +83,11 @@ def other_traces(results: Results) -> str:
 
 
 def by_trace(results: Results, traces: dict[str, Trace]) -> str:
+    def cells(trace: str) -> list[str]:
+        return [f"{own[trace].mean:.1f}, {own[trace].ram_ratio:.2f}" for own in results.values()]
+
     return table(["Trace: mean, RAM/peak", "Calls", "Peak", *results],
-                 ([name, trace.calls, trace.peak,
-                   *(f"{own[name].mean:.1f}, {own[name].ram_ratio:.2f}" for own in results.values())]
-                  for name, trace in traces.items()))
+                 ([name, trace.calls, trace.peak, *cells(name)] for name, trace in traces.items()))
 
 
 def points(results: Results) -> str:

@@ -119,8 +119,7 @@ bench.compare = \
     --compare "kheap's "'`malloc`' $(call bench_shipped,malloc) \
     --compare "kheap's "'`pvPortMalloc`' $(call bench_shipped,pvPortMalloc) \
     $(foreach name,newlib-nano newlib,--compare $(name) $(call bench_shipped,$(name))) \
-    --roomy '`kheap_alloc`' $(call bench_replay,kheap,M3,default) \
-    --roomy '`KHEAP_POWER_OF_TWO`' $(call bench_replay,kheap,M3,power-of-two)
+    --roomy '`kheap_alloc`' $(call bench_replay,kheap,M3,default)
 
 bench.entries = \
     --entry '`kheap_alloc`' $(call bench_shipped,kheap) \
