@@ -4,6 +4,8 @@
  * which compiles every .c file that it finds gets each part once. */
 #define KH_COMPILING_PARTS
 
+/* NOLINTBEGIN(bugprone-suspicious-include) */
+
 /* Placing blocks and slots in the regions. */
 #include "core/kh_bytes.c"
 #include "core/kh_sound.c"
@@ -12,6 +14,7 @@
 #include "core/kh_pools.c"
 #include "core/kh_search.c"
 #include "core/kh_aligned.c"
+#include "core/kh_lasting.c"
 #include "core/kh_layout.c"
 
 /* The steps that options add before and after a call. */
@@ -61,3 +64,5 @@
 /* The console. */
 #include "console/kh_commands.c"
 #include "console/kh_console.c"
+
+/* NOLINTEND(bugprone-suspicious-include) */
