@@ -56,7 +56,8 @@ KH_NOINLINE kh_hole_t *kh_first_large_hole(kh_core_t *core, const kh_region_t *r
 KH_NOINLINE kh_hole_t *kh_follow_warily(kh_core_t *core, const kh_region_t *region, kh_link_t *link)
 {
     /* A bin's head lies behind the blocks, so it is more likely the hole that was overwritten. */
-    const void *suspect = (uintptr_t)link < (uintptr_t)region->bins ? link : kh_follow(link);
+    const void *suspect =
+        (uintptr_t)link < (uintptr_t)region->bins ? (const void *)link : kh_follow(link);
     if (KH_DISTRUSTS(core, suspect, kh_unless(kh_link_is_sound(region, link), KHEAP_BAD_LINK))) {
         kh_list_end(link);
     }
