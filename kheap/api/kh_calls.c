@@ -7,14 +7,12 @@
 
 /* ---- Any place ------------------------------------------------------------------------------- */
 
-/* With budgets, the attempt is made again first: it is what learns who refused. The debug build has
- * made none yet. */
+/* With budgets, the attempt is made again first: it is what learns who refused. */
 KH_COLD void *kh_alloc_again(kheap_t *heap, size_t size, kh_origin_t origin)
 {
     kh_request_t request;
     kh_describe(&request, NULL, size, origin);
-    void *pointer =
-        KHEAP_BUDGETS > 0 || KHEAP_DEBUG ? kh_try_alloc(heap, &request, kh_search_again) : NULL;
+    void *pointer = KHEAP_BUDGETS ? kh_try_alloc(heap, &request, kh_search_again) : NULL;
     while (!pointer && kh_may_retry(heap, &request, true)) {
         KH_LOOP_LIMIT(1);
         pointer = kh_try_alloc(heap, &request, kh_search_again);

@@ -49,24 +49,26 @@ void *kh_alloc_again(kheap_t *heap, size_t size, kh_origin_t origin);
 /* All of an allocation, without the first lines inline. */
 void *kh_alloc_rarely(kheap_t *heap, size_t size, kh_origin_t origin);
 
-/* The debug build leaves all to kh_alloc_again, so that only one call chain is on the stack. */
 KH_INLINE void *kh_alloc_at_once(kheap_t *heap, size_t size, kh_origin_t origin)
 {
     kh_request_t request;
-    if (KHEAP_DEBUG) {
-        return NULL;
-    }
     kh_describe(&request, NULL, size, origin);
     return kh_try_alloc(heap, &request, kh_search_anywhere);
 }
 
+void *kh_alloc_placed(kheap_t *heap, kh_request_t *request);
+
 KH_INLINE void *kh_alloc(kheap_t *heap, size_t size, kh_origin_t origin)
 {
+    if (KHEAP_DEBUG) { /* one request for all attempts, so that one call chain is on the stack */
+        kh_request_t request;
+        kh_describe(&request, NULL, size, origin);
+        return kh_alloc_placed(heap, &request);
+    }
     void *pointer = kh_alloc_at_once(heap, size, origin);
     return KH_LIKELY(pointer) ? pointer : kh_alloc_again(heap, size, origin);
 }
 
-void *kh_alloc_placed(kheap_t *heap, kh_request_t *request);
 void *kh_alloc_aligned(kheap_t *heap, size_t alignment, size_t size, kh_origin_t origin);
 
 /* These give a request an alignment and a region, or raise a fault and give false. */
