@@ -20,9 +20,9 @@
  *   the on_error hook.
  * - Calls on one heap must not overlap in time, unless you have chosen a KHEAP_LOCK.
  * - Your callbacks (hooks, watchers, `write` and `visit`) never run under that lock, and may use
- * the heap. A task may be deleted while it is in one of them, with no harm to the heap. Without a
- *   KHEAP_LOCK, malloc and pvPortMalloc hold libc's or the kernel's lock for a whole call,
- * callbacks included. */
+ *   the heap. A task may be deleted while it is in one of them, with no harm to the heap.
+ * - Without a KHEAP_LOCK, malloc and pvPortMalloc hold libc's or the kernel's lock for a whole
+ *   call, callbacks included. */
 #ifndef KHEAP_H
 #define KHEAP_H
 
@@ -49,7 +49,8 @@
 extern "C" {
 #endif
 
-/* A region may have any size in this range, and any address. Other sizes are refused. */
+/* A region may have any size in this range, and any address. Other sizes are refused. The least is
+ * 384 bytes by default, and more with the options that add to the heap's own data. */
 #define KHEAP_MIN_REGION                                                                           \
     ((size_t)((!KHEAP_DEBUG              ? 384                                                     \
                : KHEAP_CHAIN_DEPTH <= 10 ? 1024                                                    \
@@ -298,29 +299,28 @@ typedef struct {
     void *context;
 } kheap_shortage_hooks_t;
 
-/* As kheap_set_hooks. A heap has one set of hooks, so each of the two calls replaces the other's.
- */
+/* As kheap_set_hooks. A heap has one set of hooks, so either call replaces what the other set. */
 void kheap_set_shortage_hooks(kheap_t *heap, const kheap_shortage_hooks_t *hooks);
 
 /* Call this in a hook, just before you leave it by longjmp or an exception. Otherwise this task's
  * later calls from deeper in its stack are taken for the hook's own. The heap is whole at that
  * moment, and a block that was to be resized is as it was. An exception needs kheap.c compiled with
- * -fexceptions. Without a KHEAP_LOCK, malloc and pvPortMalloc leave their own lock taken. Bounded.
- */
+ * -fexceptions. Without a KHEAP_LOCK, leaving a hook of malloc or pvPortMalloc in this way leaves
+ * libc's or the kernel's lock taken. Bounded. */
 void kheap_leave_hooks(kheap_t *heap);
 
-/* Says which task is running, by any value but NULL that no other task has. The FreeRTOS port
+/* Says which task is running, by its handle or a small number, but not NULL. The FreeRTOS port
  * defines it. With another RTOS you do, as in `return tx_thread_identify();`. kheap itself knows an
  * interrupt: on a Cortex-M by its number, and on RISC-V with KHEAP_LOCK_IRQ by the mask.
  * The library's own definition returns NULL. A call is then taken for a hook's own if it comes from
  * less than 4 KiB further down the stack. kheap keeps track of four running hooks at a time; beyond
- * that, a hook's own call may run it once more. */
+ * that, a hook's own call may run it once more. While a task is in a hook, another whose value
+ * differs by an exact multiple of 65,535 is taken for it. */
 const void *kheap_current_task(void);
 
-/* Call this when a task is deleted, if a new one may get the same value. The heap forgets that it
- * was in a hook, or tied to a budget. The FreeRTOS port does it for tasks from xTaskCreate.
- * Bounded.
- */
+/* Call this when a task is deleted, if a new one may get the same value. The heap then forgets that
+ * it was in a hook, or tied to a budget. The FreeRTOS port makes this call itself for tasks that
+ * came from xTaskCreate. Bounded. */
 void kheap_forget_task(kheap_t *heap, const void *task);
 
 /* Returns the kind of the latest fault that `errors` counted, or KHEAP_OK if there was none. It

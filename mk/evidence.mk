@@ -5,6 +5,7 @@
 # These tests write where ASan's poison would stop them, and want the layout of real firmware.
 config.bare := -DKHEAP_ASAN=0
 config.hardened := -DKHEAP_ASAN=0 -DKHEAP_HARDEN=1
+config.hardened-locked := $(config.hardened) -DKHEAP_LOCK=KHEAP_LOCK_USER
 config.hardened-sorted := $(config.hardened) $(config.address-fit)
 
 # $(call trust_image,NAME,SOURCES IN tests/trust,FLAGS)
@@ -21,7 +22,7 @@ $(eval $(call trust_image,hardening,hardening.c wreck.c))
 $(eval $(call trust_image,soak,soak.c))
 
 TEST_CHECKS += $(call tap_check,trust,host,bare) $(call tap_check,hardening,host,hardened)
-TEST_CHECKS += $(call tap_check,hardening,host,hardened-sorted)
+TEST_CHECKS += $(foreach config,hardened-locked hardened-sorted,$(call tap_check,hardening,host,$(config)))
 TEST_CHECKS += $(call tap_check,soak,$(MAIN_BOARD),default)
 
 # The options that change little, and so get only the tests that concern them.
@@ -138,9 +139,9 @@ fuzz: ## fuzz calls, the console and damaged heaps, for FUZZ_SECONDS of one core
 PACKAGES += gcovr
 
 COVERAGE_BUILD := $(BUILD)/coverage
-COVERAGE_CONFIGS := default preempted preempted-debug preempted-light preempted-budgets
+COVERAGE_CONFIGS := default budgets preempted preempted-debug preempted-light preempted-budgets
 COVERAGE_LOGS := $(patsubst %,$(COVERAGE_BUILD)/logs/host/%.log, \
-    $(COVERAGE_CONFIGS:=/suites) bare/trust hardened/hardening wipe/wipe)
+    $(COVERAGE_CONFIGS:=/suites) bare/trust hardened-locked/hardening wipe/wipe)
 
 # These two files hold only code that is for the linker, and is never called.
 NEVER_RUN := kheap/api/kh_agree.h kheap/kheap_config.h

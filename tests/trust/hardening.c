@@ -11,6 +11,27 @@
 static model_t model;
 static uint8_t *memory;
 
+#if KHEAP_LOCK == KHEAP_LOCK_USER
+/* Reporting takes the lock, so damage that is met under it must wait until it has been left. */
+static bool is_locked;
+
+uintptr_t kheap_lock(kheap_t *heap)
+{
+    (void)heap;
+    CHECK(!is_locked);
+    is_locked = true;
+    return 0;
+}
+
+void kheap_unlock(kheap_t *heap, uintptr_t state)
+{
+    (void)heap;
+    (void)state;
+    CHECK(is_locked);
+    is_locked = false;
+}
+#endif
+
 static kheap_t *start(void)
 {
     memory = test_memory(HEAP_SIZE + 2 * MARGIN);
