@@ -146,14 +146,20 @@ KH_INLINE void leave_directly(thread_t *thread)
     }
 }
 
-/* Gives whether calls may go straight to the heap from now on. */
-static KH_COLD bool start_directly(thread_t *thread)
+static KH_COLD kheap_t *start_directly(thread_t *thread)
 {
     enter_directly(thread);
     kheap_t *heap = kheap_default();
     leave_directly(thread);
     kh_publish(&direct_heap, heap);
     return heap;
+}
+
+/* The heap, if this call may go straight to it. */
+KH_INLINE kheap_t *direct(thread_t *thread, bool has_detour)
+{
+    kheap_t *heap = kh_published(&direct_heap);
+    return KH_LIKELY(heap) || has_detour ? heap : start_directly(thread);
 }
 
 /* For the calls that are rare. */
@@ -200,12 +206,10 @@ static KH_COLD void *allocate_again(thread_t *thread, kheap_t *heap, size_t size
 
 KH_INLINE void *allocate(thread_t *thread, size_t size, kh_origin_t origin)
 {
-    kheap_t *heap;
-    while (KH_RARELY(!(heap = kh_published(&direct_heap)))) {
-        if (kh_rtos_alloc || !start_directly(thread)) {
-            return or_no_memory(thread,
-                                kh_rtos_alloc ? kh_rtos_alloc(at_least_one(size), origin) : NULL);
-        }
+    kheap_t *heap = direct(thread, kh_rtos_alloc);
+    if (KH_RARELY(!heap)) {
+        return or_no_memory(thread,
+                            kh_rtos_alloc ? kh_rtos_alloc(at_least_one(size), origin) : NULL);
     }
     enter_directly(thread);
     void *pointer = kh_alloc_at_once(heap, size, origin);
@@ -218,17 +222,15 @@ KH_INLINE void *allocate(thread_t *thread, size_t size, kh_origin_t origin)
 
 KH_INLINE void release(thread_t *thread, void *pointer, kh_origin_t origin)
 {
-    kheap_t *heap;
     if (!pointer) {
         return;
     }
-    while (KH_RARELY(!(heap = kh_published(&direct_heap)))) {
+    kheap_t *heap = direct(thread, kh_rtos_free);
+    if (KH_RARELY(!heap)) {
         if (kh_rtos_free) {
             kh_rtos_free(pointer, origin);
         }
-        if (kh_rtos_free || !start_directly(thread)) {
-            return;
-        }
+        return;
     }
     enter_directly(thread);
     kh_free(heap, pointer, origin);
@@ -238,12 +240,9 @@ KH_INLINE void release(thread_t *thread, void *pointer, kh_origin_t origin)
 /* Neither the pointer nor the size is 0. */
 KH_INLINE void *resize(thread_t *thread, void *pointer, size_t size, kh_origin_t origin)
 {
-    kheap_t *heap;
-    while (KH_RARELY(!(heap = kh_published(&direct_heap)))) {
-        if (kh_rtos_resize || !start_directly(thread)) {
-            return or_no_memory(thread,
-                                kh_rtos_resize ? kh_rtos_resize(pointer, size, origin) : NULL);
-        }
+    kheap_t *heap = direct(thread, kh_rtos_resize);
+    if (KH_RARELY(!heap)) {
+        return or_no_memory(thread, kh_rtos_resize ? kh_rtos_resize(pointer, size, origin) : NULL);
     }
     enter_directly(thread);
     void *resized = kh_resize(heap, pointer, size, origin);
