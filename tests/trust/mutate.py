@@ -16,7 +16,7 @@ COPIED = ["kheap", "boot", "linker", "mk", "qemu", "tests"]
 # last, in a build folder of their own.
 PLAIN = ["default/suites", "wipe/wipe", "preempted/preemption", "hardened/hardening", "bare/trust",
          "budgets/suites"]
-SANITIZED = ["default/asan-bugs", "default/suites"]
+SANITIZED = ["default/asan-bugs", "default/suites", "wipe/wipe"]
 CHECKS = [("plain", check) for check in PLAIN] + [("sanitized", check) for check in SANITIZED]
 
 
