@@ -123,6 +123,8 @@ rtos_test = $(call port_test,$(1),$(2),kheap/port/freertos.c \
 
 $(eval $(call rtos_test,rtos-tasks,nano,rtos/tasks preemption masked handlers deleted_task))
 $(eval $(call rtos_test,rtos-budgets,nano,rtos/tasks budgets))
+$(eval $(call port_test,rtos-budgets-aligned,nano,kheap/port/freertos.c \
+    $(patsubst %,tests/ports/%.c,rtos/kernel rtos/tasks budgets),$(RTOS_FLAGS) -DportBYTE_ALIGNMENT=32))
 $(eval $(call port_test,rtos-hooks,nano,kheap/port/freertos.c \
     $(patsubst %,tests/ports/%.c,rtos/kernel rtos/tasks hooks),$(RTOS_FLAGS)))
 $(eval $(call rtos_test,rtos-debug,newlib,debug,-DconfigENABLE_HEAP_PROTECTOR=1))
@@ -170,6 +172,7 @@ PORT_CHECKS := \
     $(call tap_check,rtos-tasks,$(MAIN_BOARD),one-core-lto,$(COUNTED_TIME)) \
     $(call tap_check,rtos-hooks,$(MAIN_BOARD),one-core-lto) \
     $(call tap_check,rtos-budgets,$(MAIN_BOARD),budgets) \
+    $(call tap_check,rtos-budgets-aligned,$(MAIN_BOARD),budgets) \
     $(call tap_check,rtos-debug,$(MAIN_BOARD),debug) \
     $(call tap_check,rtos-own-lock,virt-rv32,user-lock) \
     $(call tap_check,rtos-m0,microbit,default) \

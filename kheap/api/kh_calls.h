@@ -119,7 +119,9 @@ size_t kh_usable_size(kheap_t *heap, const void *pointer, kh_origin_t origin);
 /* Neither the pointer nor the size is 0. */
 void *kh_resize(kheap_t *heap, void *pointer, size_t size, kh_origin_t origin);
 
-/* All that kheap_realloc does. */
+/* All that kheap_realloc and kheap_aligned_realloc do. */
 void *kh_realloc(kheap_t *heap, void *pointer, size_t size, kh_origin_t origin);
+void *kh_realloc_aligned(kheap_t *heap, void *pointer, size_t alignment, size_t size,
+                         kh_origin_t origin);
 
 #endif

@@ -183,11 +183,17 @@ static void *realloc_placed(kheap_t *heap, kh_request_t *request)
                          : kh_realloc(heap, request->pointer, 0, request->origin);
 }
 
-KH_ENTRY void *kheap_aligned_realloc(kheap_t *heap, void *pointer, size_t alignment, size_t size)
+void *kh_realloc_aligned(kheap_t *heap, void *pointer, size_t alignment, size_t size,
+                         kh_origin_t origin)
 {
     kh_request_t request;
-    kh_describe(&request, pointer, size, KH_ORIGIN);
+    kh_describe(&request, pointer, size, origin);
     return kh_accept_alignment(heap, &request, alignment) ? realloc_placed(heap, &request) : NULL;
+}
+
+KH_ENTRY void *kheap_aligned_realloc(kheap_t *heap, void *pointer, size_t alignment, size_t size)
+{
+    return kh_realloc_aligned(heap, pointer, alignment, size, KH_ORIGIN);
 }
 
 KH_ENTRY void *kheap_region_realloc(kheap_t *heap, void *pointer, size_t region, size_t alignment,

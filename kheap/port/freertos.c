@@ -20,6 +20,9 @@
 #if defined(configENABLE_HEAP_PROTECTOR) && configENABLE_HEAP_PROTECTOR && !KHEAP_HARDEN
 #error "configENABLE_HEAP_PROTECTOR needs KHEAP_HARDEN=1, which checks links in place of a canary"
 #endif
+#if configHEAP_CLEAR_MEMORY_ON_FREE && KHEAP_BUDGETS && !KHEAP_WIPE
+#error "configHEAP_CLEAR_MEMORY_ON_FREE needs KHEAP_WIPE=1 beside KHEAP_BUDGETS"
+#endif
 #if HAS_SEVERAL_CORES && KHEAP_LOCK == KHEAP_LOCK_IRQ
 #error "KHEAP_LOCK_IRQ guards one core: with configNUMBER_OF_CORES > 1, choose another KHEAP_LOCK"
 #endif
@@ -336,7 +339,9 @@ static void *resize(kheap_t *heap, void *pointer, size_t size, kh_origin_t origi
     void *resized = NULL;
     kh_pause_t pause = guard_heap();
     if (prepare_free(heap, pointer, origin, FOR_LIBC, &pause)) {
-        resized = kh_resize(heap, pointer, size, origin);
+        resized = NEEDS_ALIGNING
+                      ? kh_realloc_aligned(heap, pointer, portBYTE_ALIGNMENT, size, origin)
+                      : kh_resize(heap, pointer, size, origin);
         trace_allocation(heap, resized, size, FOR_LIBC);
         if (!resized) {
             trace_allocation(heap, pointer, 0, FOR_LIBC);
@@ -372,7 +377,7 @@ KH_ENTRY void *pvPortCalloc(size_t count, size_t size)
     return bytes == SIZE_MAX ? NULL : kh_zeroed(allocate_for(bytes, KH_ORIGIN), bytes);
 }
 
-/* kh_resize would neither keep a larger alignment, nor clear what it leaves behind. */
+/* kh_resize would not clear what it leaves behind. A copy would not stay with a budget. */
 static void *resize_by_copying(void *pointer, size_t old_size, size_t size, kh_origin_t origin)
 {
     void *moved = size <= old_size ? pointer : allocate_for(size, origin);
@@ -400,7 +405,7 @@ KH_ENTRY void *pvPortRealloc(void *pointer, size_t size)
     if (!old_size) {
         return NULL;
     }
-    if (NEEDS_ALIGNING || (configHEAP_CLEAR_MEMORY_ON_FREE && !KHEAP_WIPE)) {
+    if (configHEAP_CLEAR_MEMORY_ON_FREE && !KHEAP_WIPE) {
         return resize_by_copying(pointer, old_size, size, KH_ORIGIN);
     }
     void *resized = resize(heap, pointer, size, KH_ORIGIN);

@@ -77,6 +77,30 @@ TEST(a_tied_task_pays_for_its_blocks_whoever_frees_them)
     check_all_is_well();
 }
 
+static void resize_the_first_block(void)
+{
+    blocks[0] = pvPortRealloc(blocks[0], 800 - 8);
+    CHECK(blocks[0] && is_aligned(blocks[0], portBYTE_ALIGNMENT));
+}
+
+TEST(a_block_stays_with_its_budget_whoever_resizes_it)
+{
+    TaskHandle_t task = tied_task();
+    blocks[0] = pvPortMalloc(SIZE);
+    run_in(task, resize_the_first_block);
+    CHECK_EQ(charged(), 0);
+    vPortFree(blocks[0]);
+
+    blocks[0] = kheap_budget_aligned_alloc(budget(), portBYTE_ALIGNMENT, 600);
+    resize_the_first_block();
+    CHECK_EQ(charged(), 800);
+    blocks[0] = pvPortRealloc(blocks[0], SIZE);
+    CHECK_EQ(charged(), PRICE);
+    vPortFree(blocks[0]);
+    kernel_delete_task(task);
+    check_all_is_well();
+}
+
 static void leak_up_to_the_limit(void)
 {
     while (pvPortMalloc(SIZE)) {
