@@ -341,7 +341,8 @@ void kheap_print_fault(const kheap_fault_t *fault, kheap_write_fn write, void *c
  * the quarantine. The mark errs low: it also counts as used the one empty slab that is kept, and
  * all of the quarantine. Adding or growing a region raises it, as if those bytes had always been
  * free, and giving memory back lowers it likewise. Regions that are set apart count too.
- * Bounded, so an interrupt handler that may allocate may call these too. */
+ * Bounded, so an interrupt handler that may allocate may call these too. kheap_free_bytes reads
+ * every region. */
 size_t kheap_free_bytes(kheap_t *heap);
 size_t kheap_min_free_bytes(kheap_t *heap);
 

@@ -154,6 +154,9 @@ KH_ENTRY void *kheap_lasting_alloc(kheap_t *heap, size_t size)
 
 size_t kh_usable_size(kheap_t *heap, const void *pointer, kh_origin_t origin)
 {
+    if (!pointer) {
+        return 0;
+    }
     kh_live_t live;
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error = kh_find_live(heap, pointer, &live);
@@ -162,11 +165,9 @@ size_t kh_usable_size(kheap_t *heap, const void *pointer, kh_origin_t origin)
         KH_UNPOISON(pointer, live.size);
         return live.size;
     }
-    if (pointer) {
-        kh_request_t request;
-        kh_describe(&request, kh_writable(pointer), 0, origin);
-        kh_refuse(heap, &request, &live, error);
-    }
+    kh_request_t request;
+    kh_describe(&request, kh_writable(pointer), 0, origin);
+    kh_refuse(heap, &request, &live, error);
     return 0;
 }
 

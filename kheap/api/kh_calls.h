@@ -92,7 +92,7 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
     }
     kh_leave(heap, lock);
     if (KH_RARELY(error)) {
-        return !pointer || kh_refuse(heap, request, &live, error);
+        return kh_refuse(heap, request, &live, error);
     }
     if (is_in_steps) {
         kh_announce_free(heap, request, &live);
@@ -105,7 +105,7 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
 KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
 {
     kh_request_t request;
-    if (KHEAP_DEBUG && !pointer) { /* it is not worth a call chain */
+    if (KH_RARELY(!pointer)) { /* looking for it would touch every region */
         return true;
     }
     kh_describe(&request, pointer, 0, origin);

@@ -68,6 +68,7 @@ KH_COLD kheap_t *kheap_init(void *memory, size_t size)
     kh_start_steps(heap);
     kh_format_region(region);
     kh_open_region(&heap->core, region);
+    kh_fit_quarantine(heap);
     return heap;
 }
 
@@ -136,6 +137,7 @@ KH_COLD kheap_error_t kheap_add_region(kheap_t *heap, void *memory, size_t size)
     lock = kh_lock(heap);
     kh_open_region(&heap->core, region);
     apply_apart(heap, region);
+    kh_fit_quarantine(heap);
     kh_note_region(heap, region, false);
     kh_unlock(heap, lock);
     kh_flush_trace(heap);
@@ -173,6 +175,7 @@ static kheap_error_t move_limit(kheap_t *heap, kh_region_t *region, char *limit)
     const kheap_error_t error = kh_move_limit(&heap->core, region, limit);
     if (!error) {
         kh_reseal(region);
+        kh_fit_quarantine(heap);
         kh_note_region(heap, region, false);
     }
     return error;
@@ -218,6 +221,7 @@ static kheap_error_t drop(kheap_t *heap, size_t number, size_t unused)
         before = before->next;
     }
     link_region(before, region->next);
+    kh_fit_quarantine(heap);
     kh_note_region(heap, region, true);
     return KHEAP_OK;
 }

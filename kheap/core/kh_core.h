@@ -8,7 +8,7 @@
 #include "kh_region.h"
 
 /* Totals are bytes of whole blocks, tags included. They are the heap's, not a region's, so that
- * reading them touches no later region. */
+ * a search can read them and touch no later region. */
 typedef struct KH_ATTRIBUTE(may_alias) {
     kh_region_t first;
     uint32_t key;      /* see kh_block.h */

@@ -30,7 +30,8 @@ static kh_link_t *link_to_high_hole(kh_core_t *core, const kh_region_t *region, 
 /* The guarantee of KHEAP_POWER_OF_TWO needs each block where that policy puts it. */
 KH_NOINLINE void *kh_search_high(kh_core_t *core, size_t bytes)
 {
-    for (kh_region_t *region = &core->first; region && !KH_POWERS_ONLY; region = region->next) {
+    kh_region_t *region = bytes && !KH_POWERS_ONLY ? &core->first : NULL;
+    for (; region; region = region->next) {
         KH_LOOP_LIMIT(KHEAP_MAX_REGIONS);
         if (bytes - 1 >= region->reach) {
             continue;

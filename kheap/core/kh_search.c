@@ -98,7 +98,7 @@ KH_NOINLINE void *kh_search(kh_core_t *core, size_t bytes)
         if (!kh_has_met_damage(core)) {
             region->largest = (uint32_t)bytes - 1;
         }
-    } while ((region = region->next));
+    } while ((region = region->next) && kh_is_servable(bytes));
     return NULL;
 }
 

@@ -46,6 +46,9 @@ kh_record_t *kh_find_record(kheap_t *heap, const void *pointer, kheap_fault_t *f
 void kh_quarantine_add(kheap_t *heap, kh_record_t *record);
 bool kh_quarantine_yield(kheap_t *heap);
 
+/* With the lock, when the heap's size has changed. A free must not look at every region. */
+void kh_fit_quarantine(kheap_t *heap);
+
 /* With the lock: the bytes of the blocks in the quarantine, and of its slots if those count. */
 size_t kh_quarantined_bytes(kheap_t *heap, bool with_slots);
 
@@ -66,6 +69,7 @@ bool kh_unguard_slot(kheap_t *heap, void *pointer, const void *caller);
 #define kh_guard_close(heap, record)               ((void)0)
 #define kh_guard_room(heap, record, request, kept) ((void)(kept))
 #define kh_quarantine_yield(heap)                  false
+#define kh_fit_quarantine(heap)                    ((void)0)
 #define kh_quarantined_bytes(heap, with_slots)     0U
 #define kh_guard_new_slot(slot, size)              ((void)0)
 #define kh_guard_slot(heap, slot, size, caller)    ((void)(size), (slot))

@@ -104,21 +104,20 @@ static void let_go(kheap_t *heap, kh_record_t *record, kheap_fault_t *fault)
     kh_give_back(heap, record, &unknown);
 }
 
-static size_t total_capacity(const kh_core_t *core)
+/* A quarantine that fills a heap scatters the live blocks all over it, and large requests fail. */
+void kh_fit_quarantine(kheap_t *heap)
 {
     size_t capacity = 0;
-    for (const kh_region_t *region = &core->first; region; region = region->next) {
+    for (const kh_region_t *region = &heap->core.first; region; region = region->next) {
         capacity += kh_capacity(region);
     }
-    return capacity;
+    heap->steps.quarantine.usual_limit = (uint32_t)kh_min(USUAL_LIMIT, capacity / 4);
 }
 
-/* A quarantine that fills a heap scatters the live blocks all over it, and large requests fail. */
 static size_t limit_of(const kheap_t *heap)
 {
-    const size_t limit = heap->steps.quarantine.limit;
-    return limit == KHEAP_QUARANTINE_AUTO ? kh_min(USUAL_LIMIT, total_capacity(&heap->core) / 4)
-                                          : limit;
+    const kh_quarantine_t *quarantine = &heap->steps.quarantine;
+    return quarantine->limit == KHEAP_QUARANTINE_AUTO ? quarantine->usual_limit : quarantine->limit;
 }
 
 static bool release_oldest(kheap_t *heap, bool only_if_due)

@@ -79,6 +79,7 @@ typedef struct KH_MAY_ALIAS {
     struct kh_record *oldest;
     struct kh_record *newest;
     size_t limit;
+    uint32_t usual_limit; /* what KHEAP_QUARANTINE_AUTO stands for */
     uint32_t bytes;
     uint32_t slot_bytes; /* those of them that are in slabs */
     uint32_t entered;    /* these two count blocks for ever */

@@ -201,9 +201,12 @@ TEST(a_call_that_the_first_region_serves_touches_no_later_one)
     CHECK_EQ(kheap_add_region(heap, bank, BANK), KHEAP_OK);
     give(heap, kheap_region_alloc(heap, 1, 1, SMALL_SLOT));
 #if KHEAP_DEBUG
-    kheap_set_quarantine(heap, 0);
+    kheap_set_quarantine(heap, 0); /* the bank's block must not wait there */
+    kheap_set_quarantine(heap, KHEAP_QUARANTINE_AUTO);
 #endif
     poke(bank, 0xff, BANK);
+    kheap_free(heap, NULL);
+    CHECK(!kheap_usable_size(heap, NULL) && !kheap_alloc(heap, 0) && !kheap_lasting_alloc(heap, 0));
     for (size_t i = 0; i < 200; i++) {
         char *block = i % 8 ? take(heap, 1 + i % 3 * 20) : kheap_aligned_alloc(heap, 64, 300);
 
