@@ -464,7 +464,8 @@ typedef struct {
 /* Has `watch` called for each allocation, resize, free and failed request, through any entry, in
  * the task that made it. NULL ends that. It learns of a block after its allocation and before its
  * free, so it never sees an address handed out twice. A reserved pool counts as one block. Misuse
- * is for on_error. Calls that `watch` makes itself are watched too. Bounded. */
+ * is for on_error. Calls that `watch` makes itself are watched too. If a task is deleted in it, a
+ * block that its call was giving up is lost, also to kheap_budget_free_all. Bounded. */
 typedef void (*kheap_watch_fn)(void *context, kheap_t *heap, const kheap_event_t *event);
 void kheap_watch(kheap_t *heap, kheap_watch_fn watch, void *context);
 

@@ -97,6 +97,7 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
     if (is_in_steps) {
         kh_announce_free(heap, request, &live);
         kh_discard(heap, &live, request);
+        kh_trace_after_release(heap);
     }
     return true;
 }

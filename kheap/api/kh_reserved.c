@@ -195,6 +195,7 @@ KH_ENTRY kheap_error_t kheap_pool_destroy(kheap_pool_t *pool)
     request.size = kh_usable(&place);
     kh_announce(heap, &request, KH_FREED, NULL);
     kh_give_back(heap, pool, &place);
+    kh_trace_after_release(heap);
     return KHEAP_OK;
 }
 

@@ -107,6 +107,7 @@ KH_INLINE outcome_t try_resize(kheap_t *heap, kh_request_t *request, void **answ
     if (claim == MOVES) {
         kh_discard(heap, &old, request);
     }
+    kh_trace_after_release(heap);
     return ANSWERED;
 }
 

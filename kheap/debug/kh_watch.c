@@ -39,7 +39,7 @@ KH_NOINLINE void kh_tell_watchers(kheap_t *heap, const kh_request_t *request, ui
                                      request->origin.caller};
         watch(context, heap, &event);
     }
-    if (tracer) {
+    if (tracer && kind != KH_FREED && kind != KH_RESIZED) {
         tracer->flush(heap);
     }
 }

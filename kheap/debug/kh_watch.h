@@ -30,11 +30,21 @@ KH_INLINE void kh_note_region(kheap_t *heap, const kh_region_t *region, bool is_
 
 void kh_flush_trace(kheap_t *heap);
 
+/* A free or a resize is written only when its old block is released, since the task may be deleted
+ * in the writer. */
+KH_INLINE void kh_trace_after_release(kheap_t *heap)
+{
+    if (heap->steps.tracer) {
+        kh_flush_trace(heap);
+    }
+}
+
 #else
 
 #define kh_is_watched(heap)                      false
 #define kh_announce(heap, request, kind, result) ((void)(heap), (void)(request))
 #define kh_note_region(heap, region, is_removed) ((void)0)
+#define kh_trace_after_release(heap)             ((void)0)
 #define kh_flush_trace(heap)                     ((void)0)
 
 #endif

@@ -300,6 +300,23 @@ static HELPER void be_deleted_in_the_writer(kheap_t *heap)
     }
 }
 
+static HELPER void be_deleted_while_freeing(kheap_t *heap, void *block)
+{
+    is_doomed = true;
+    if (!__builtin_setjmp(after_deletion)) {
+        kheap_free(heap, block);
+    }
+}
+
+TEST(a_block_is_free_though_its_task_was_deleted_in_the_writer)
+{
+    kheap_t *heap = traced_heap(write_or_be_deleted);
+
+    be_deleted_while_freeing(heap, kheap_alloc(heap, 100));
+    CHECK(!is_doomed);
+    CHECK_EQ(STATS(heap)->used_blocks, 0);
+}
+
 TEST(a_new_trace_works_after_a_task_was_deleted_in_the_writer)
 {
     kheap_t *heap = traced_heap(write_or_be_deleted);
