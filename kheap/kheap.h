@@ -284,7 +284,7 @@ typedef struct {
     size_t alignment; /* at least KHEAP_ALIGNMENT */
     size_t region;    /* the one that the request names, or KHEAP_ANY_REGION */
     /* If kheap_grow_region adds at least this to a region that may serve the request, and no other
-     * call takes it first, the request succeeds. It is 0 if growing cannot help. */
+     * call comes between, the request succeeds. It is 0 if growing cannot help. */
     size_t growth;
     size_t tries;           /* how often the hook has run for this request before */
     kheap_budget_t *budget; /* the one that refused, or NULL if it was the heap that ran out */
@@ -304,9 +304,9 @@ void kheap_set_shortage_hooks(kheap_t *heap, const kheap_shortage_hooks_t *hooks
 
 /* Call this in a hook, just before you leave it by longjmp or an exception. Otherwise this task's
  * later calls from deeper in its stack are taken for the hook's own. The heap is whole at that
- * moment, and a block that was to be resized is as it was. An exception needs kheap.c compiled with
- * -fexceptions. Without a KHEAP_LOCK, leaving a hook of malloc or pvPortMalloc in this way leaves
- * libc's or the kernel's lock taken. Bounded. */
+ * moment. A block that was to be resized is as it was, unless the hook is told of damage. An
+ * exception needs kheap.c compiled with -fexceptions. Without a KHEAP_LOCK, leaving a hook of
+ * malloc or pvPortMalloc in this way leaves libc's or the kernel's lock taken. Bounded. */
 void kheap_leave_hooks(kheap_t *heap);
 
 /* Says which task is running, by its handle or a small number, but not NULL. The FreeRTOS port
