@@ -50,7 +50,8 @@ static uint16_t short_task(uintptr_t task)
     return (uint16_t)task;
 }
 
-/* Drops the notes of a task that lie at least this far down from `from`. With `hook` 0, of both. */
+/* Drops the notes of a task from the depth of `from` to less than `within` further down. With
+ * `hook` 0, those of both hooks. */
 static void drop_runs(kheap_t *heap, kh_hook_run_t from, uint32_t within)
 {
     uint32_t kept = 0;
