@@ -284,7 +284,7 @@ typedef struct {
     size_t alignment; /* at least KHEAP_ALIGNMENT */
     size_t region;    /* the one that the request names, or KHEAP_ANY_REGION */
     /* If kheap_grow_region adds at least this to a region that may serve the request, and no other
-     * call takes it first, the request succeeds. It is 0 if growing cannot help. */
+     * call comes between, the request succeeds. It is 0 if growing cannot help. */
     size_t growth;
     size_t tries;           /* how often the hook has run for this request before */
     kheap_budget_t *budget; /* the one that refused, or NULL if it was the heap that ran out */
@@ -304,9 +304,9 @@ void kheap_set_shortage_hooks(kheap_t *heap, const kheap_shortage_hooks_t *hooks
 
 /* Call this in a hook, just before you leave it by longjmp or an exception. Otherwise this task's
  * later calls from deeper in its stack are taken for the hook's own. The heap is whole at that
- * moment, and a block that was to be resized is as it was. An exception needs kheap.c compiled with
- * -fexceptions. Without a KHEAP_LOCK, leaving a hook of malloc or pvPortMalloc in this way leaves
- * libc's or the kernel's lock taken. Bounded. */
+ * moment. A block that was to be resized is as it was, unless the hook is told of damage. An
+ * exception needs kheap.c compiled with -fexceptions. Without a KHEAP_LOCK, leaving a hook of
+ * malloc or pvPortMalloc in this way leaves libc's or the kernel's lock taken. Bounded. */
 void kheap_leave_hooks(kheap_t *heap);
 
 /* Says which task is running, by its handle or a small number, but not NULL. The FreeRTOS port
@@ -341,7 +341,8 @@ void kheap_print_fault(const kheap_fault_t *fault, kheap_write_fn write, void *c
  * the quarantine. The mark errs low: it also counts as used the one empty slab that is kept, and
  * all of the quarantine. Adding or growing a region raises it, as if those bytes had always been
  * free, and giving memory back lowers it likewise. Regions that are set apart count too.
- * Bounded, so an interrupt handler that may allocate may call these too. */
+ * Bounded, so an interrupt handler that may allocate may call these too. kheap_free_bytes reads
+ * every region. */
 size_t kheap_free_bytes(kheap_t *heap);
 size_t kheap_min_free_bytes(kheap_t *heap);
 
@@ -463,7 +464,8 @@ typedef struct {
 /* Has `watch` called for each allocation, resize, free and failed request, through any entry, in
  * the task that made it. NULL ends that. It learns of a block after its allocation and before its
  * free, so it never sees an address handed out twice. A reserved pool counts as one block. Misuse
- * is for on_error. Calls that `watch` makes itself are watched too. Bounded. */
+ * is for on_error. Calls that `watch` makes itself are watched too. If a task is deleted in it, a
+ * block that its call was giving up is lost, also to kheap_budget_free_all. Bounded. */
 typedef void (*kheap_watch_fn)(void *context, kheap_t *heap, const kheap_event_t *event);
 void kheap_watch(kheap_t *heap, kheap_watch_fn watch, void *context);
 

@@ -92,11 +92,12 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
     }
     kh_leave(heap, lock);
     if (KH_RARELY(error)) {
-        return !pointer || kh_refuse(heap, request, &live, error);
+        return kh_refuse(heap, request, &live, error);
     }
     if (is_in_steps) {
         kh_announce_free(heap, request, &live);
         kh_discard(heap, &live, request);
+        kh_trace_after_release(heap);
     }
     return true;
 }
@@ -105,7 +106,7 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
 KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
 {
     kh_request_t request;
-    if (KHEAP_DEBUG && !pointer) { /* it is not worth a call chain */
+    if (KH_RARELY(!pointer)) { /* looking for it would touch every region */
         return true;
     }
     kh_describe(&request, pointer, 0, origin);
@@ -119,7 +120,9 @@ size_t kh_usable_size(kheap_t *heap, const void *pointer, kh_origin_t origin);
 /* Neither the pointer nor the size is 0. */
 void *kh_resize(kheap_t *heap, void *pointer, size_t size, kh_origin_t origin);
 
-/* All that kheap_realloc does. */
+/* All that kheap_realloc and kheap_aligned_realloc do. */
 void *kh_realloc(kheap_t *heap, void *pointer, size_t size, kh_origin_t origin);
+void *kh_realloc_aligned(kheap_t *heap, void *pointer, size_t alignment, size_t size,
+                         kh_origin_t origin);
 
 #endif
