@@ -73,6 +73,7 @@ def dump(
     total: int = 4096,
     peak: int = 4000,
     blocks: int = 0,
+    failures: int = 0,
 ) -> str:
     return report(
         "kheap dump v1",
@@ -80,7 +81,7 @@ def dump(
         *maps,
         f"total {total}: used {used}, free {total - 96 - used}, overhead 96",
         f"peak {peak}, largest free 0, fragmentation 0%",
-        f"used blocks {blocks}, free blocks 0, failures 0, errors 0",
+        f"used blocks {blocks}, free blocks 0, failures {failures}, errors 0",
         *rest,
     )
 

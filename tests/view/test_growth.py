@@ -126,6 +126,21 @@ def test_a_cache_that_fills_is_not_called_a_leak():
     assert titles(log) == [] and "Use rose at first, but has levelled off" in Page(log).text
 
 
+def test_a_leak_that_has_used_up_the_heap_is_not_taken_for_a_cache():
+    def log(level, failures):
+        return "".join(dump(level(n), failures=failures(n)) for n in range(60))
+
+    full = log(lambda n: 200 * min(n, 19), lambda n: (n > 8) + max(n - 19, 0))
+    assert findings(full)[:2] == [
+        "use is growing by 200 bytes a dump, until requests fail",
+        "  that is over 20 dumps; the heap at 0x1000 now has 3,800 bytes in 0 blocks",
+    ]
+    assert diagnose(full).has_fault_or_leak and "that rate" not in Page(full).text
+    assert titles(log(lambda n: 200 * min(n, 19), lambda n: int(n > 8))) == []
+    assert titles(log(lambda n: 200 * min(n, 19), lambda n: int(n > 50))) == []
+    assert titles(log(lambda n: 200 * n * (n < 20), lambda n: int(n > 19))) == []
+
+
 def test_a_rise_that_may_be_either_is_told_as_such():
     log = dumps([round(9000 - 9000 * 0.85**n + 90 * math.sin(n)) for n in range(20)])
     assert "too unevenly to be sure" in titles(log)[0] and not diagnose(log).has_fault_or_leak
@@ -181,6 +196,16 @@ def test_a_budget_that_grows_is_named_with_the_time_that_it_has_left():
         "  at that rate, its limit lasts for about 15 more dumps",
     ]
     assert "Live bytes of budget net" in Page(log).text
+
+
+def test_a_budget_that_has_leaked_up_to_its_limit_is_named():
+    def with_budget(n):
+        counts = f"  peak 960, failures {max(n - 12, 0)}"
+        return dump(rest=[f"budget net: live {80 * min(n, 12)}, limit 1000", counts, "check: ok"])
+
+    assert findings("".join(map(with_budget, range(40))))[1:-1] == [
+        "budget net is growing by 80 bytes a dump, until requests fail", "  it is at its limit"
+    ]
 
 
 # ---- Callers ------------------------------------------------------------------------------------
@@ -253,6 +278,17 @@ def test_the_caller_that_grows_comes_first_with_its_rate_and_the_age_of_its_bloc
 def test_healthy_caches_are_not_blamed(form):
     for seed in range(6):
         assert "growing" not in "".join(findings(form(list(server(seed, 200 + 150 * seed, 0)))))
+
+
+def test_the_caller_whose_leak_has_used_up_the_heap_is_named():
+    steps = [([(LEAKER, 100, 0)] * min(n, 12), max(n - 12, 0)) for n in range(1, 40)]
+    lists = "".join(as_leaks(live) + dump(failures=failures) for live, failures in steps)
+    leak = (f"a {0x100 * n:#x} 100 by {LEAKER:#x}" for n in range(1, 300))
+    traced = whole_trace(*leak, f"x 100 by {LEAKER:#x}", *["a 0x10 8 by 0x11", "f 0x10"] * 400)
+    for log, oldest in (lists, 38), (traced, 1099):
+        (grower,) = diagnose(log).sure_growers()
+        assert grower.chain == (LEAKER,) and grower.growth.bytes_rate == pytest.approx(100)
+        assert grower.age.oldest == pytest.approx(oldest, abs=1)
 
 
 def test_of_two_leak_reports_the_caller_that_rose_leads_without_a_verdict():

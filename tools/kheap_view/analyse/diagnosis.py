@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -40,7 +40,8 @@ class BudgetState(NamedTuple):
     @property
     def dumps_left(self) -> float | None:
         room = self.budget.limit - self.budget.live
-        return room / self.growth.bytes_rate if self.growth and room > 0 else None
+        growth = self.growth
+        return room / growth.bytes_rate if growth and room > 0 and not growth.has_run_out else None
 
 
 class Heap(NamedTuple):
@@ -51,18 +52,18 @@ class Heap(NamedTuple):
     budgets: list[BudgetState]
 
 
-def budget_growth(runs: list[list[Point]], name: str) -> Growth | None:
+def budget_growth(runs: list[list[Point]], name: str, failures: list[int]) -> Growth | None:
     amounts = (
         [Amount(p.position, each.live, 0) for p in run for each in p.budgets if each.name == name]
         for run in runs
     )
-    growth = most_telling(amounts, "dump")
+    growth = most_telling(amounts, "dump", failures)
     return growth if growth and growth.is_sure else None
 
 
 def dumps_left(history: History, growth: Growth | None) -> float | None:
     """The free bytes also pay for each block's overhead, so they may fall faster than use rises."""
-    if not growth or not growth.is_sure or not history.last:
+    if not growth or not growth.is_sure or growth.has_run_out or not history.last:
         return None
     first, last = growth.amounts[0].position, growth.amounts[-1].position
     points = [point for point in history.emptiest.columns if first <= point.position <= last]
@@ -73,8 +74,9 @@ def dumps_left(history: History, growth: Growth | None) -> float | None:
 def diagnose_heap(address: int, history: History) -> Heap:
     runs = runs_of_dumps(history.emptiest.columns)
     amounts = ([Amount(p.position, p.totals.used, p.totals.used_blocks) for p in r] for r in runs)
-    growth = most_telling(amounts, "dump")
-    budgets = [BudgetState(each, budget_growth(runs, each.name)) for each in history.budgets]
+    failures = history.positions_of_failures()
+    growth = most_telling(amounts, "dump", failures)
+    budgets = [BudgetState(b, budget_growth(runs, b.name, failures)) for b in history.budgets]
     return Heap(address, history, growth, dumps_left(history, growth), budgets)
 
 
@@ -102,16 +104,16 @@ class Diagnosis:
     # ---- Callers that grow, from the best source to the poorest ---------------------------------
 
     def find_growers(
-        self, runs: list[list[Sample]], unit: str, ages: Iterable[tuple[Chain, int]] = (),
-        age_unit: str = "",
+        self, runs: list[list[Sample]], unit: str, failures: Sequence[int],
+        ages: Iterable[tuple[Chain, int]] = (), age_unit: str = "",
     ) -> Iterator[Grower]:
         """`ages` are those of the blocks that are live at the end of the last run."""
         chains = {self.key(chain): chain for run in runs for each in run for chain in each.held}
         known: dict[Hashable, list[int]] = {}
         for chain, age in ages:
             known.setdefault(self.key(chain), []).append(age)
-        for caller, growth in growing_callers(runs, self.key, unit):
-            is_current = growth.amounts[-1].position == runs[0][-1].position
+        for caller, growth in growing_callers(runs, self.key, unit, failures):
+            is_current = growth.end == runs[0][-1].position
             exact = exact_age(known.get(caller, []), age_unit) if is_current else None
             yield Grower(chains[caller], growth, exact or estimate_age(growth))
 
@@ -121,7 +123,8 @@ class Diagnosis:
         runs = [r for r in runs_to_judge(samples) if r[-1].position - r[0].position >= FEWEST_CALLS]
         live = self.log.trace.blocks.live.values() if runs and runs[0][-1] is samples[-1] else []
         ages = ((block.chain, usage.calls - block.born) for block in live)
-        return self.find_growers(runs, "call", ages, "call")
+        failures = sorted(refused.moment.call for refused in usage.refusals.values())
+        return self.find_growers(runs, "call", failures, ages, "call")
 
     def in_dumps(self) -> Iterator[Grower]:
         for history in self.log.histories.values():
@@ -130,10 +133,12 @@ class Diagnosis:
             newest = max((block.sequence for block in blocks), default=0)
             ages = ((block.chain, newest - block.sequence) for block in blocks)
             runs = runs_of_dumps(history.callers.columns)
-            yield from self.find_growers(runs, "dump", ages, "allocation")
+            failures = history.positions_of_failures()
+            yield from self.find_growers(runs, "dump", failures, ages, "allocation")
 
     def in_leak_reports(self) -> Iterator[Grower]:
-        return self.find_growers(runs_to_judge(self.log.leakers.columns), "report")
+        runs = runs_to_judge(self.log.leakers.columns)
+        return self.find_growers(runs, "report", self.log.leaks_at_failures.columns)
 
     # ---- Questions ------------------------------------------------------------------------------
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate, groupby
 from typing import NamedTuple, Protocol, TypeVar
@@ -12,6 +13,7 @@ from .series import Series
 from .usage import NOTHING, Held
 
 MOST_FOR_A_HINT = 11  # a series this short is noted if it rises at each step
+STAYS_WITHIN = 0.25  # of the rise: how near to its level at a failure the use must end
 
 
 class Sample(NamedTuple):
@@ -46,6 +48,15 @@ class Growth(NamedTuple):
     amounts: list[Amount]  # that the rates hold for
     has_risen: bool
     has_levelled_off: bool
+    full_for: int = 0  # how long the run goes on, if the amounts end where requests began to fail
+
+    @property
+    def has_run_out(self) -> bool:
+        return self.full_for > 0
+
+    @property
+    def end(self) -> int:
+        return self.amounts[-1].position + self.full_for
 
     @property
     def is_sure(self) -> bool:
@@ -103,8 +114,29 @@ def measure(amounts: list[Amount], unit: str) -> Growth:
     return Growth(unit, next(rates), next(rates), *verdicts, amounts[start:], *shape)
 
 
-def most_telling(runs: Iterable[list[Amount]], unit: str) -> Growth | None:
-    found = [measure(amounts, unit) for amounts in runs if len(amounts) > 1]
+def until_full(amounts: list[Amount], failures: Sequence[int]) -> list[Amount]:
+    """Those before the first failure at the level where use ends, if there was one."""
+    positions = [each.position for each in amounts]
+    for end in (bisect_left(positions, failure) for failure in failures):
+        if trend.FEWEST_FOR_A_VERDICT <= end < len(amounts):
+            level = amounts[end - 1].size
+            if abs(amounts[-1].size - level) < STAYS_WITHIN * (level - amounts[0].size):
+                return amounts[:end]
+    return []
+
+
+def measure_run(amounts: list[Amount], unit: str, failures: Sequence[int]) -> Growth:
+    """A leak levels off too, once there is no more to get."""
+    whole = measure(amounts, unit)
+    if not whole.is_sure and (before := until_full(amounts, failures)):
+        if (growth := measure(before, unit)).is_sure:
+            return growth._replace(full_for=amounts[-1].position - before[-1].position)
+    return whole
+
+
+def most_telling(runs: Iterable[list[Amount]], unit: str, failures: Sequence[int]) -> Growth | None:
+    """`failures` are the positions by which a request had newly failed, in order."""
+    found = [measure_run(amounts, unit, failures) for amounts in runs if len(amounts) > 1]
     return max(found, key=lambda growth: (growth.is_sure, growth.is_hinted)) if found else None
 
 
@@ -123,11 +155,12 @@ def by_caller(run: list[Sample], key: Callable[[Chain], Hashable]) -> dict[Hasha
 
 
 def growing_callers(
-    runs: list[list[Sample]], key: Callable[[Chain], Hashable], unit: str
+    runs: list[list[Sample]], key: Callable[[Chain], Hashable], unit: str, failures: Sequence[int]
 ) -> Iterator[tuple[Hashable, Growth]]:
     tables = [by_caller(run, key) for run in runs]
     for caller in dict.fromkeys(caller for table in tables for caller in table):
-        growth = most_telling((table[caller] for table in tables if caller in table), unit)
+        own = (table[caller] for table in tables if caller in table)
+        growth = most_telling(own, unit, failures)
         if growth and (growth.is_sure or growth.is_hinted):
             yield caller, growth
 
@@ -144,6 +177,6 @@ def estimate_age(growth: Growth) -> Age:
 
     def age_of(blocks: float) -> int:
         since = [each.position for each, floor in zip(newest_first, floors) if floor >= blocks]
-        return last.position - min(since, default=last.position)
+        return growth.end - min(since, default=last.position)
 
     return Age(age_of(1), age_of(last.blocks / 2), growth.unit, False)

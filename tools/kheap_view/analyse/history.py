@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..parse.dumps import Budget, Dump, Totals
@@ -24,6 +25,10 @@ class Listing(NamedTuple):
     dump: Dump
 
 
+def count_failures(totals: Totals, budgets: Iterable[Budget]) -> int:
+    return totals.failures + sum(budget.failures for budget in budgets)
+
+
 class History:
     def __init__(self) -> None:
         self.dumps = 0  # those that are left out too
@@ -35,14 +40,21 @@ class History:
         self.budgets: list[Budget] = []  # which damage does not cut short
         self.budgets_line = 0
         self.errors = 0
+        self.failures = 0  # as the last dump counts them, with those over a budget
 
     def __len__(self) -> int:
         return self.fullest.count
+
+    def positions_of_failures(self) -> list[int]:
+        points = self.emptiest.columns
+        counts = [count_failures(point.totals, point.budgets) for point in points]
+        return [p.position for p, old, new in zip(points[1:], counts, counts[1:]) if new > old]
 
     def add(self, number: int, line: int, dump: Dump) -> None:
         position, self.dumps = self.dumps, self.dumps + 1
         self.budgets, self.budgets_line = dump.budgets, line
         self.errors = max(self.errors, dump.totals.errors)
+        self.failures = count_failures(dump.totals, dump.budgets)
         if dump.is_partial:
             return
         run = self.last.run + (dump.totals.peak < self.last.totals.peak) if self.last else 0

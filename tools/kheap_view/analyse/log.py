@@ -16,6 +16,7 @@ from .causes import DAMAGED_TAG, SYMPTOMS
 from .gallery import Gallery, Shown
 from .growth import Sample, new_series
 from .history import History
+from .series import Series
 from .sightings import REPORT, Faults
 from .snapshot import Snapshot
 from .suspects import Neighbours, find_neighbours
@@ -48,6 +49,7 @@ class Log:
         self.leaks: Spool[tuple[Report, Leaks]] = Spool(256)
         self.last_leaks: Leaks | None = None  # that damage did not cut short
         self.leakers = new_series()
+        self.leaks_at_failures: Series[int] = Series(lambda count: -count)  # lists so far
         self.marks = 0  # how often the mark has changed
         self.owners: Spool[tuple[Report, Owner]] = Spool(256)
         self.trace = Trace(self.problems, keep_calls)
@@ -101,7 +103,10 @@ class Log:
             self.faults.add_last_fault(report, dump.last_fault, partial(self.locate, dump))
         if dump.failure:
             self.add_failure(report, dump.failure, shown)
+        failures = history.failures
         history.add(self.dumps, report.line, dump)
+        if history.failures > failures:
+            self.leaks_at_failures.add(len(self.leaks))
 
     def traced_blocks_of(self, dump: Dump) -> Snapshot | None:
         """Only if a trace with callers is running, and agrees with the dump."""

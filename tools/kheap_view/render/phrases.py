@@ -164,7 +164,8 @@ def describe_rate(growth: Growth) -> str:
             number = spell_rate(rate, growth)
             about = "about " * (growth.is_sure and not is_sure)
             parts.append(f"{about}{number} {noun}{'s' * (number != '1')}")
-    return f"{' and '.join(parts)} {describe_period(growth)}"
+    until = ", until requests fail" if growth.has_run_out else ""
+    return f"{' and '.join(parts)} {describe_period(growth)}{until}"
 
 
 def describe_span(growth: Growth) -> str:
