@@ -277,4 +277,5 @@ def test_other_input_and_arguments_get_a_reason(tmp_path):
     assert "no trace for --size" in refusal(view(log)) and "overrun at" in view(log).stdout
     assert "overrun at" in view("a 1 2\n" + log).stdout
     assert "can only be made of a log" in refusal(view("a 0 8\n", "-o", tmp_path / "page"))
+    assert "which only --size reads" in refusal(run([*VIEW, "-"], input=f"{V2}a 0 8\n"))
     assert "-D needs --size" in refusal(run([*VIEW, "-", "-DKHEAP_POOLS=0"]))

@@ -134,6 +134,10 @@ class Command:
             start = next(pieces, b"")
             is_trace_file = self.arguments.size and trace_file.is_trace_file(start)
             (self.load_trace_file if is_trace_file else self.load_log)(chain([start], pieces))
+        if not self.trace_file and not self.log.reports and not self.log.trace.traces:
+            if trace_file.is_trace_file(start):
+                raise Refusal(f"{name} is a trace file, which only --size reads")
+            raise Refusal(f"{name} has no whole dump, fault, list of leaks or trace")
 
     def load_trace_file(self, pieces: Iterator[bytes]) -> None:
         name = self.origins.log
@@ -153,8 +157,6 @@ class Command:
             say(f"{name}: and {untold:,} more problems")
         for note in log.trace.notes():
             say(f"note: {note}")
-        if not log.reports and not log.trace.traces:
-            raise Refusal(f"{name} has no whole dump, fault, list of leaks or trace")
 
     def write_results(self, diagnosis: Diagnosis) -> None:
         arguments, trace = self.arguments, self.log.trace
