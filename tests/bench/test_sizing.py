@@ -136,6 +136,7 @@ def test_the_options_of_the_trace_count_unless_the_user_overrules_them():
     plain, words = advise(trace, "-DKHEAP_CALLERS=0", "-D", "KHEAP_BUDGETS=0")
     assert 100 * 8 < labelled - plain < 100 * 8 + 300 and "-DKHEAP_CALLERS=0" in words
     assert "KHEAP_POOLS must be 0 or 1" in refusal(view(trace, "-DKHEAP_POOLS=7"))
+    assert "no option KHEAP_POOL\n" in refusal(view(trace, "-DKHEAP_POOL=0"))
 
 
 # ---- Regions ------------------------------------------------------------------------------------

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -70,6 +71,14 @@ def traced_macros(device: Device) -> dict[str, str]:
     return {f"KHEAP_{name.upper()}": value for name, value in options.items()}
 
 
+def refuse_unknown_options(names: Iterable[str]) -> None:
+    """The compiler would ignore one that is misspelt, and the size would be the default's."""
+    known = re.findall(r"\w+", (LIBRARY / "kheap_config.h").read_text(encoding="utf-8"))
+    for name in names:
+        if name.upper().startswith("KHEAP") and name not in known:
+            raise SizingError(f"kheap has no option {name}")
+
+
 @dataclass
 class Build:
     """The library as the release firmware has it."""
@@ -83,6 +92,7 @@ class Build:
         """The user's definitions, each NAME or NAME=VALUE, overrule what the trace says."""
         parts = (definition.partition("=") for definition in definitions)
         chosen = {name: value if equals else "1" for name, equals, value in parts}
+        refuse_unknown_options(chosen)
         traced = traced_macros(device)
         if "KHEAP_POLICY" in chosen:  # which has its own default for the pools
             traced.pop("KHEAP_POOLS", None)
