@@ -136,6 +136,7 @@ def test_the_options_of_the_trace_count_unless_the_user_overrules_them():
     plain, words = advise(trace, "-DKHEAP_CALLERS=0", "-D", "KHEAP_BUDGETS=0")
     assert 100 * 8 < labelled - plain < 100 * 8 + 300 and "-DKHEAP_CALLERS=0" in words
     assert "KHEAP_POOLS must be 0 or 1" in refusal(view(trace, "-DKHEAP_POOLS=7"))
+    assert "no option KHEAP_POOL\n" in refusal(view(trace, "-DKHEAP_POOL=0"))
 
 
 # ---- Regions ------------------------------------------------------------------------------------
@@ -277,4 +278,5 @@ def test_other_input_and_arguments_get_a_reason(tmp_path):
     assert "no trace for --size" in refusal(view(log)) and "overrun at" in view(log).stdout
     assert "overrun at" in view("a 1 2\n" + log).stdout
     assert "can only be made of a log" in refusal(view("a 0 8\n", "-o", tmp_path / "page"))
+    assert "which only --size reads" in refusal(run([*VIEW, "-"], input=f"{V2}a 0 8\n"))
     assert "-D needs --size" in refusal(run([*VIEW, "-", "-DKHEAP_POOLS=0"]))
