@@ -141,8 +141,9 @@ kheap_error_t kheap_grow_region(kheap_t *heap, void *memory, size_t size);
  * used for something else. kheap does not touch them afterwards, and other regions keep their
  * numbers. kheap_grow_region and kheap_add_region bring them back. Both calls change nothing, and
  * return KHEAP_REGION_IN_USE, if a live block is in the way. They return KHEAP_BAD_REGION if there
- * is no such region, if less than KHEAP_MIN_REGION would be left, or for removing region 0, which
- * holds the heap. Cost: shrinking costs what growing does. Removing is bounded. */
+ * is no such region, if what is left, rounded up to the alignment, is below KHEAP_MIN_REGION, or
+ * for removing region 0, which holds the heap.
+ * Cost: shrinking costs what growing does. Removing is bounded. */
 kheap_error_t kheap_shrink_region(kheap_t *heap, size_t region, size_t size);
 kheap_error_t kheap_remove_region(kheap_t *heap, size_t region);
 
@@ -271,7 +272,8 @@ typedef struct {
     void *context;
 } kheap_hooks_t;
 
-/* The heap keeps the pointer, so `hooks` must outlive its use. NULL removes the hooks. */
+/* The heap keeps the pointer, so `hooks` must outlive its use. NULL removes the hooks. It also
+ * forgets which hooks are running, so after it a hook's own calls can run that hook again. */
 void kheap_set_hooks(kheap_t *heap, const kheap_hooks_t *hooks);
 
 #define KHEAP_ANY_REGION SIZE_MAX

@@ -55,6 +55,8 @@ SHIPPED := -Os -fno-data-sections
 config.shipped := $(SHIPPED)
 config.shipped-irq-lock := $(SHIPPED) -DKHEAP_LOCK=KHEAP_LOCK_IRQ
 config.shipped-align-8 := $(SHIPPED) -DKHEAP_ALIGNMENT=8
+config.shipped-one-budget := $(SHIPPED) -DKHEAP_BUDGETS=1
+config.shipped-watch := $(SHIPPED) -DKHEAP_WATCH=1
 $(foreach name,nopools harden address-fit power-of-two, \
     $(eval config.shipped-$(name) := $(SHIPPED) $(config.$(name))))
 
@@ -93,9 +95,10 @@ $(foreach program,replay worst,$(eval $(program)-pvPortMalloc.ldflags := \
     -Wl,--wrap=__kheap_end,--defsym=__wrap___kheap_end=__kheap_start))
 
 # These need no C library.
-$(foreach name,none kheap two_banks full_banks kmalloc, \
+$(foreach name,none kheap two_banks full_banks kmalloc budget, \
     $(eval replay-$(name).sources := $(bench.driver.replay) bench/adapters/$(name).c))
 replay-kmalloc.sources += bench/adapters/default_heap.c
+tidy/bench/adapters/budget.c: TIDY_FLAGS += -DKHEAP_BUDGETS=1
 
 # The copy that stands in for a realloc is the adapter's, and no part of a FreeRTOS heap's flash.
 $(call adapted,none-but-memcpy,none)
@@ -129,6 +132,8 @@ bench.entries = \
     --entry '`KHEAP_POOLS=0`' $(call bench_option,nopools) \
     --entry '`KHEAP_HARDEN=1`' $(call bench_option,harden) \
     --entry '`KHEAP_LOCK_IRQ`' $(call bench_option,irq-lock) \
+    --entry '`kheap_budget_alloc`' $(call bench_replay,budget,M3,shipped-one-budget) \
+    --entry '`KHEAP_WATCH=1`, idle' $(call bench_option,watch) \
     --entry '`KHEAP_ADDRESS_FIT`' $(call bench_option,address-fit) \
     --entry '`KHEAP_POWER_OF_TWO`' $(call bench_option,power-of-two) \
     $(foreach name,$(BENCH_LIBCS),--entry $(name) $(call bench_shipped,$(name))) \

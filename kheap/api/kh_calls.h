@@ -83,17 +83,16 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
     kh_live_t live;
     const kh_lock_t lock = kh_lock(heap);
     const kheap_error_t error = kh_find_live(heap, pointer, &live);
+    if (KH_RARELY(error)) {
+        kh_unlock(heap, lock);
+        return !pointer || kh_refuse(heap, request, &live, error);
+    }
     const bool is_in_steps = kh_frees_in_steps(heap);
-    if (KH_LIKELY(!error)) {
-        kh_unrecord(heap, &live, true);
-        if (!is_in_steps) {
-            kh_release(&heap->core, live.room, &live.place);
-        }
+    kh_unrecord(heap, &live, true);
+    if (!is_in_steps) {
+        kh_release(&heap->core, live.room, &live.place);
     }
     kh_leave(heap, lock);
-    if (KH_RARELY(error)) {
-        return kh_refuse(heap, request, &live, error);
-    }
     if (is_in_steps) {
         kh_announce_free(heap, request, &live);
         kh_discard(heap, &live, request);
@@ -106,7 +105,7 @@ KH_AFTER_CHAIN bool kh_free_as_asked(kheap_t *heap, kh_request_t *request)
 KH_INLINE bool kh_free(kheap_t *heap, void *pointer, kh_origin_t origin)
 {
     kh_request_t request;
-    if (KH_RARELY(!pointer)) { /* looking for it would touch every region */
+    if (KHEAP_DEBUG && !pointer) { /* it is not worth a call chain */
         return true;
     }
     kh_describe(&request, pointer, 0, origin);

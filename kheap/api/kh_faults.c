@@ -92,7 +92,7 @@ KH_INLINE bool should_retry(kheap_t *heap, kh_request_t *request)
     const void *hooks = heap->hooks;
     heap->failed_size = request->size;
     heap->failed_free = heap->core.free;
-    heap->failed_with_slabs = KHEAP_POOLS && heap->core.spare;
+    heap->failed_how = kh_how_failed(KHEAP_POOLS && heap->core.spare, request->region);
     kh_note_refusal(heap, request);
     kh_unlock(heap, lock);
     if (runner && runner->ask(heap, hooks, request)) {

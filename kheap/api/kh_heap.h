@@ -40,11 +40,27 @@ struct KH_ATTRIBUTE(may_alias) kheap {
     uint16_t reserved_pools; /* only kheap_check needs this */
     uint16_t apart;          /* a bit for each region number that is set apart */
     uint8_t fault_kind;
-    bool failed_with_slabs;
+    uint8_t failed_how; /* see kh_how_failed */
 #if KH_HAS_STEPS
     kh_step_state_t steps;
 #endif
 };
+
+/* One byte says whether a failed request met slabs, and which region it named, if any. */
+KH_INLINE uint8_t kh_how_failed(bool with_slabs, size_t region)
+{
+    return (uint8_t)((region + 1) << 1 | with_slabs);
+}
+
+KH_INLINE bool kh_failed_with_slabs(const kheap_t *heap)
+{
+    return heap->failed_how & 1;
+}
+
+KH_INLINE size_t kh_failed_region(const kheap_t *heap)
+{
+    return (size_t)(heap->failed_how >> 1) - 1;
+}
 
 _Static_assert(KHEAP_MAX_REGIONS <= 16, "each region needs a bit");
 

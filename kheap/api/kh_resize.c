@@ -145,6 +145,7 @@ KH_INLINE void *resize(kheap_t *heap, kh_request_t *request, bool is_plain)
 KH_NOINLINE void *kh_resize(kheap_t *heap, void *pointer, size_t size, kh_origin_t origin)
 {
     kh_request_t request;
+    KH_ASSUME(pointer);
     kh_describe(&request, pointer, size, origin);
     return resize(heap, &request, true);
 }

@@ -83,8 +83,10 @@
  * keep those functions in every program. */
 #if defined(__ELF__) && !defined(__PIC__)
 #define KH_OWN_SECTION(name) KH_ATTRIBUTE(section(".rodata.kh_" #name))
+#define KH_OWN_RAM(name)     KH_ATTRIBUTE(section(".bss.kh_" #name))
 #else
 #define KH_OWN_SECTION(name)
+#define KH_OWN_RAM(name)
 #endif
 
 #if KH_GNU && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'

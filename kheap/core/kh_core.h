@@ -26,14 +26,14 @@ typedef struct KH_ATTRIBUTE(may_alias) {
 
 _Static_assert(KHEAP_MAX_REGION - 1 <= UINT32_MAX / KHEAP_MAX_REGIONS, "the totals must fit");
 
-/* The region that holds an aligned pointer, or NULL. */
+/* The region that holds an aligned pointer, or NULL. NULL itself wakes no later region. */
 KH_INLINE kh_region_t *kh_region_of(kh_core_t *core, const void *pointer)
 {
     kh_region_t *region = &core->first;
     while (KH_RARELY(!kh_region_holds(region, pointer))) {
         region = region->next;
-        if (!region) {
-            break;
+        if (!region || !pointer) {
+            return NULL;
         }
         KH_LOOP_LIMIT(KHEAP_MAX_REGIONS - 1);
     }

@@ -11,7 +11,7 @@
 #define trace_of(heap) (&(heap)->steps.trace)
 #else
 /* In the heap, the queue would take room from the blocks whose size is to be found. */
-static kh_trace_t the_trace;
+static kh_trace_t the_trace KH_OWN_RAM(trace);
 #define trace_of(heap) ((void)(heap), &the_trace)
 #endif
 

@@ -29,7 +29,9 @@ typedef struct {
     kh_walk_t walk;
     kh_runs_t map;
     kheap_stats_t stats;
-    size_t free_in_slots;
+    size_t free_in_slots;  /* in the regions that the last failed request could use, */
+    size_t free_elsewhere; /* and the bytes of holes in the others */
+    const void *named;     /* the region that it named, or NULL */
     uint32_t pools_in_use; /* a bit for each pool */
     uint32_t busy_regions; /* a bit for each that has too many runs */
     bool has_reserved;
@@ -105,10 +107,13 @@ static void draw_region(dump_t *dump)
     const size_t size = region ? kh_region_size(region) : 0;
     const size_t control = region ? size - kh_capacity(region) : 0;
     const bool is_apart = region && !region->reach;
+    const size_t named = kh_failed_region(dump->heap);
     kh_unlock(dump->heap, lock);
     if (!region) {
         return;
     }
+    const bool could_serve = named == KHEAP_ANY_REGION ? !is_apart : named == walk->number;
+    dump->named = named == walk->number ? region : dump->named;
     kh_print(dump->text, "region %p: size %zu, control %zu\n", (const void *)region, size, control);
     size_t bytes = 0; /* of the parts of a block */
     bool is_busy = dump->busy_regions >> walk->number & 1;
@@ -116,8 +121,10 @@ static void draw_region(dump_t *dump)
     while (kh_walk_next(walk)) {
         size_t free_before = dump->stats.free_bytes;
         kh_count_item(walk, &dump->stats);
-        if (walk->item.kind == KH_SLAB) {
+        if (could_serve && walk->item.kind == KH_SLAB) {
             dump->free_in_slots += dump->stats.free_bytes - free_before;
+        } else if (!could_serve && walk->item.kind == KH_FREE_BLOCK) {
+            dump->free_elsewhere += walk->item.size;
         }
         bytes += walk->item.size;
         if (walk->item.is_last_part) {
@@ -247,14 +254,15 @@ void kh_print_last_fault(kh_text_t *text, kheap_t *heap)
     }
 }
 
-/* Counting free slots takes a walk, for which a failing request has no time. */
+/* Counting free slots, or the free bytes of each region, takes a walk, for which a failing request
+ * has no time. So those are taken as they are now. */
 static void explain_last_failure(const dump_t *dump)
 {
     kheap_t *heap = dump->heap;
     kh_lock_t lock = kh_lock(heap);
     size_t size = heap->failed_size;
-    size_t free = heap->failed_free;
-    size_t in_slots = heap->failed_with_slabs ? dump->free_in_slots : 0;
+    size_t free = heap->failed_free - kh_min(heap->failed_free, dump->free_elsewhere);
+    size_t in_slots = kh_failed_with_slabs(heap) ? dump->free_in_slots : 0;
     const char *refuser = kh_name_of_refuser(heap);
     kh_unlock(heap, lock);
     if (!size) {
@@ -271,6 +279,9 @@ static void explain_last_failure(const dump_t *dump)
              fits ? "fragmented" : "exhausted");
     if (in_slots) {
         kh_print(dump->text, "  and free slots, which are now %zu bytes\n", in_slots);
+    }
+    if (dump->named) {
+        kh_print(dump->text, "  in region %p\n", dump->named);
     }
 }
 

@@ -57,7 +57,7 @@ __asm__(".pushsection .gnu.warning.vPortDefineHeapRegions\n"
 #endif
 #endif
 _Static_assert(sizeof ucHeap >= KHEAP_MIN_REGION && sizeof ucHeap <= KHEAP_MAX_REGION,
-               "configTOTAL_HEAP_SIZE must be from 384 bytes to 256 MiB, or not defined");
+               "configTOTAL_HEAP_SIZE must be from KHEAP_MIN_REGION to 256 MiB, or not defined");
 #define OWN_MEMORY      ucHeap
 #define OWN_MEMORY_SIZE sizeof ucHeap
 #endif

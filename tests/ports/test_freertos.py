@@ -142,7 +142,7 @@ def test_it_compiles_with_the_empty_macros_of_the_kernel(firmware):
         (f"{OLDER_SMP} -DKHEAP_LOCK=KHEAP_LOCK_IRQ", "guards one core"),
         ("-DKHEAP_BUDGETS=1 -DINCLUDE_xTaskGetSchedulerState=0", "INCLUDE_xTaskGetSchedulerState"),
         ("-DKHEAP_BUDGETS=1 -DconfigHEAP_CLEAR_MEMORY_ON_FREE=1", "needs KHEAP_WIPE=1"),
-        ("-DconfigTOTAL_HEAP_SIZE=383", "configTOTAL_HEAP_SIZE must be from 384 bytes"),
+        ("-DconfigTOTAL_HEAP_SIZE=383", "configTOTAL_HEAP_SIZE must be from KHEAP_MIN_REGION"),
     ],
 )
 def test_a_configuration_that_cannot_work_does_not_compile(firmware, options, message):

@@ -304,6 +304,25 @@ TEST(a_heap_that_is_in_one_piece_is_never_called_fragmented)
                   "exhausted");
 }
 
+TEST(a_failure_is_judged_by_the_regions_that_it_could_use)
+{
+    kheap_t *heap = heap_to_dump(HEAP_SIZE);
+    void *bank = test_memory(2 * KHEAP_MIN_REGION);
+    kheap_stats_t stats;
+
+    CHECK_EQ(kheap_set_apart(heap, 1, true), KHEAP_OK);
+    CHECK_EQ(kheap_add_region(heap, bank, 2 * KHEAP_MIN_REGION), KHEAP_OK);
+    CHECK_EQ(kheap_region_stats(heap, 1, &stats), KHEAP_OK);
+    CHECK(!kheap_region_alloc(heap, 1, 1, stats.largest_free + 1));
+    dump(heap);
+    CHECK(comes_later(", free %zu, exhausted\nkh|   in region %p\n", stats.free_bytes + TAG_SIZE,
+                      bank));
+    take(heap, STATS(heap)->largest_free);
+    CHECK(!kheap_alloc(heap, 100));
+    dump(heap);
+    CHECK(comes_later("size 100, free 0, exhausted\nkh| check: ok"));
+}
+
 TEST(free_slots_count_towards_fragmentation)
 {
     NEEDS_POOLS();

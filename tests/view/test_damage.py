@@ -196,6 +196,13 @@ def test_a_slab_is_in_the_way_by_its_live_slots():
     ]
 
 
+def test_a_request_that_names_a_region_is_blocked_there():
+    apart = "region 0x9000: size 4096, control 96", "  [.]=500 [X]x2=48 [.]=504"
+    maps = ["  [.]=900 [X]=8 [.]=900", *apart, "set apart: 0x9000"]
+    log = dump(maps=maps, rest=[*failure(900), "  in region 0x9000"])
+    assert "about 2 live blocks" in findings(log)[1]
+
+
 def test_a_region_that_is_set_apart_is_no_way_out():
     apart = "region 0x9000: size 4096, control 96", "  [.]=900 [X]=8 [.]=900", "set apart: 0x9000"
     log = dump(maps=["  [.]=500 [X]x3=48 [.]=504", *apart], rest=failure(900))

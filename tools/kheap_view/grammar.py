@@ -54,6 +54,7 @@ BUDGET_HISTORY = re.compile(r"  peak (\d+), failures (\d+)")
 VERDICTS = "exhausted|fragmented|over budget"
 FAILURE = re.compile(rf"last failure: size (\d+), free (\d+), ({VERDICTS}|\w+)")
 FREE_SLOTS = re.compile(r"  and free slots, which are now (\d+) bytes")
+FAILED_REGION = re.compile(rf"  in region {ADDRESS}")
 FAILED_BUDGET = re.compile(rf"  budget {NAME}")
 LISTING = re.compile(rf"blocks of region {ADDRESS}:")
 BLOCK = re.compile(rf"(  )?(used|free) {ADDRESS} (\d+)(?: #(\d+) by {ADDRESS})?")
@@ -67,7 +68,8 @@ PLAIN_NAME = re.compile(r"(?:  |    in )budget [\w.+/-]{1,15}")
 
 FORMS: list[re.Pattern[str]] = [
     LEGEND, REGION, SET_APART, POOL, MAP, BYTES, PEAK, COUNTS, BUDGET, BUDGET_HISTORY,
-    FAILURE, FREE_SLOTS, FAILED_BUDGET, LISTING, BLOCK, BLOCKS_BUDGET, CONTAINER, FREE_LIST,
+    FAILURE, FREE_SLOTS, FAILED_REGION, FAILED_BUDGET,
+    LISTING, BLOCK, BLOCKS_BUDGET, CONTAINER, FREE_LIST,
     FAULT, NO_FAULT, VICTIM, CALLER, SUSPECT, SUSPECTS_CALLER, FROM,
     LEAK, LEAK_TOTALS, STOPPED, OWNER, PLAIN_NAME,
 ]

@@ -84,7 +84,7 @@ def blockers_of(failed: Failed) -> Blockers | None:
     dump = failed.nearest.dump()
     if failed.failure.verdict != FRAGMENTED or dump.is_partial:
         return None
-    return find_blockers([r for r in dump.regions if not r.is_apart], failed.failure.size)
+    return find_blockers(list(filter(failed.failure.may_use, dump.regions)), failed.failure.size)
 
 
 class Diagnosis:

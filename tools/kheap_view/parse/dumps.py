@@ -91,6 +91,10 @@ class Failure(NamedTuple):
     in_slots: int
     verdict: str
     budget: str  # that it was over
+    region: int | None  # the address of the one that it named
+
+    def may_use(self, region: Region) -> bool:
+        return not region.is_apart if self.region is None else region.address == self.region
 
 
 class Dump(NamedTuple):
@@ -200,7 +204,9 @@ def read_failure(lines: list[str]) -> Failure | None:
         return None
     slots, budget = find(grammar.FREE_SLOTS, lines), find(grammar.FAILED_BUDGET, lines)
     size, free, in_slots = int(failure[1]), int(failure[2]), int(slots[1]) if slots else 0
-    return Failure(size, free, in_slots, failure[3], budget[1] if budget else "")
+    named = find(grammar.FAILED_REGION, lines)
+    region = int(named[1], 16) if named else None
+    return Failure(size, free, in_slots, failure[3], budget[1] if budget else "", region)
 
 
 def read_faults(lines: list[str]) -> tuple[list[Fault], Fault | None]:
