@@ -90,8 +90,22 @@ typedef struct _reent thread_t;
 void *__wrap__malloc_r(thread_t *thread, size_t size) __attribute__((weak));
 void __wrap__free_r(thread_t *thread, void *pointer) __attribute__((weak));
 
+/* newlib's own malloc and its relatives jump to the _r calls, which so see the program's return
+ * address. Thumb-1 has no such jump, and reports would name newlib as the caller. So there the port
+ * defines both names. */
+#if defined(__thumb__) && !defined(__thumb2__)
+#define HAS_BOTH_NAMES
+#endif
+
 #else
 #error "kheap/port/libc.c is for newlib, newlib-nano and picolibc"
+#endif
+
+/* Most programs link both free and _free_r, and should not get the code twice. */
+#ifdef HAS_BOTH_NAMES
+#define BEHIND_FREE static KH_NOINLINE
+#else
+#define BEHIND_FREE KH_INLINE
 #endif
 
 /* ---- Refusing a wrong link ------------------------------------------------------------------- */
@@ -220,7 +234,7 @@ KH_INLINE void *allocate(thread_t *thread, size_t size, kh_origin_t origin)
     return pointer;
 }
 
-KH_INLINE void release(thread_t *thread, void *pointer, kh_origin_t origin)
+BEHIND_FREE void release(thread_t *thread, void *pointer, kh_origin_t origin)
 {
     if (!pointer) {
         return;
@@ -511,9 +525,7 @@ ENTRY void _malloc_stats_r(struct _reent *thread)
     }
 }
 
-/* newlib's own malloc and its relatives jump to the calls above, which so see the program's return
- * address. Thumb-1 has no such jump, and reports would name newlib as the caller. */
-#if defined(__thumb__) && !defined(__thumb2__)
+#ifdef HAS_BOTH_NAMES
 
 void *__wrap__calloc_r(thread_t *thread, size_t count, size_t size) __attribute__((weak));
 void *__wrap__realloc_r(thread_t *thread, void *pointer, size_t size) __attribute__((weak));
