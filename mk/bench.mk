@@ -33,6 +33,7 @@ BENCH_RTOS := -Ibench/adapters/rtos
 tidy/bench/%: TIDY_FLAGS += $(TIDY_ARM)
 tidy/bench/adapters/% tidy/bench/bulk.c: TIDY_FLAGS += $(TIDY_ARM) -isystem /usr/include/newlib
 tidy/bench/adapters/freertos.c: TIDY_FLAGS += $(BENCH_RTOS)
+tidy/bench/adapters/budget.c: TIDY_FLAGS += -DKHEAP_BUDGETS=1
 
 BENCH_METER := bench/meter.c bench/meter_time.S
 
@@ -98,7 +99,6 @@ $(foreach program,replay worst,$(eval $(program)-pvPortMalloc.ldflags := \
 $(foreach name,none kheap two_banks full_banks kmalloc budget, \
     $(eval replay-$(name).sources := $(bench.driver.replay) bench/adapters/$(name).c))
 replay-kmalloc.sources += bench/adapters/default_heap.c
-tidy/bench/adapters/budget.c: TIDY_FLAGS += -DKHEAP_BUDGETS=1
 
 # The copy that stands in for a realloc is the adapter's, and no part of a FreeRTOS heap's flash.
 $(call adapted,none-but-memcpy,none)

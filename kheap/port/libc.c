@@ -101,8 +101,9 @@ void __wrap__free_r(thread_t *thread, void *pointer) __attribute__((weak));
 #error "kheap/port/libc.c is for newlib, newlib-nano and picolibc"
 #endif
 
-/* Most programs link both free and _free_r, and should not get the code twice. */
-#ifdef HAS_BOTH_NAMES
+/* Most programs link both free and _free_r, and should not get the code twice. But KH_BLAME works
+ * only inline. */
+#if defined(HAS_BOTH_NAMES) && !KH_SKIPS_WRAPPERS
 #define BEHIND_FREE static KH_NOINLINE
 #else
 #define BEHIND_FREE KH_INLINE

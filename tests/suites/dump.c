@@ -317,7 +317,7 @@ TEST(a_failure_is_judged_by_the_regions_that_it_could_use)
     dump(heap);
     CHECK(comes_later(", free %zu, exhausted\nkh|   in region %p\n", stats.free_bytes + TAG_SIZE,
                       bank));
-    take(heap, STATS(heap)->largest_free);
+    take_all(heap);
     CHECK(!kheap_alloc(heap, 100));
     dump(heap);
     CHECK(comes_later("size 100, free 0, exhausted\nkh| check: ok"));
