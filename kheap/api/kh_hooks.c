@@ -193,6 +193,9 @@ static size_t growth_in(const kheap_t *heap, const kh_region_t *region, const kh
     if (!region->granules || !kh_is_servable(bytes)) {
         return 0;
     }
+    if (KHEAP_HARDEN && kh_damage_before(region, kh_region_end(region))) {
+        return 0; /* kheap_grow_region would refuse */
+    }
     const char *start = kh_tail(region);
     const char *room = request->pointer ? kh_before(request->pointer, KH_FRONT) : NULL;
     if (!KH_POWERS_ONLY && kh_region_holds(region, room) && !kh_slot_size_at(region, room) &&

@@ -232,6 +232,26 @@ TEST(no_slab_is_made_of_a_damaged_free_block)
     CHECK_EQ(model.last_fault.kind, KHEAP_BAD_LINK);
 }
 
+static bool note_growth(void *growth, kheap_t *heap, const kheap_shortage_t *shortage)
+{
+    (void)heap;
+    *(size_t *)growth = shortage->growth;
+    return false;
+}
+
+TEST(no_growth_is_advised_for_a_region_whose_end_is_damaged)
+{
+    kheap_t *heap = start();
+    size_t growth = 0;
+    const kheap_shortage_hooks_t hooks = {NULL, note_growth, &growth};
+
+    kheap_set_shortage_hooks(heap, &hooks);
+    CHECK(!kheap_alloc(heap, HEAP_SIZE) && growth);
+    smear(kh_region_end(&heap->core.first) - 2 * KH_TAG_SIZE, 0xf4, KH_TAG_SIZE);
+    CHECK(!kheap_alloc(heap, HEAP_SIZE));
+    CHECK_EQ(growth, 0);
+}
+
 TEST(a_reserved_pool_whose_header_was_overrun_does_nothing_more)
 {
     kheap_t *heap = start();
