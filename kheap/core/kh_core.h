@@ -57,10 +57,11 @@ KH_INLINE kh_region_t *kh_region_numbered(kh_core_t *core, size_t number)
     return region && region->number == number ? region : NULL;
 }
 
-/* So many bytes of holes have become used. */
+/* So many bytes of holes have become used. Hardening lets a hole pass whose size and footer were
+ * both overwritten alike, if it lies inside its region. The totals are then wrong. */
 KH_INLINE void kh_charge(kh_core_t *core, uint32_t size)
 {
-    KH_ASSERT(core->least <= core->low && size <= core->free);
+    KH_ASSERT(core->least <= core->low && (KHEAP_HARDEN || size <= core->free));
     core->free -= size;
     if (KH_RARELY(core->free < core->low)) {
         core->low = core->free;
