@@ -117,16 +117,15 @@ libc-m0.heap := 4K
 
 RTOS_FLAGS := -Itests/ports/rtos -DconfigTOTAL_HEAP_SIZE=16384 -DWITH_LIBC
 
-# NAME, LIBC, more tests, FLAGS
-rtos_test = $(call port_test,$(1),$(2),kheap/port/freertos.c \
-    $(patsubst %,tests/ports/%.c,rtos/kernel beside_libc free_size $(3)),$(RTOS_FLAGS) $(4))
+# NAME, LIBC, tests, FLAGS. The second adds the tests that most of these images have.
+rtos_image = $(call port_test,$(1),$(2),kheap/port/freertos.c \
+    $(patsubst %,tests/ports/%.c,rtos/kernel $(3)),$(RTOS_FLAGS) $(4))
+rtos_test = $(call rtos_image,$(1),$(2),beside_libc free_size $(3),$(4))
 
 $(eval $(call rtos_test,rtos-tasks,nano,rtos/tasks preemption masked handlers deleted_task))
 $(eval $(call rtos_test,rtos-budgets,nano,rtos/tasks budgets))
-$(eval $(call port_test,rtos-budgets-aligned,nano,kheap/port/freertos.c \
-    $(patsubst %,tests/ports/%.c,rtos/kernel rtos/tasks budgets),$(RTOS_FLAGS) -DportBYTE_ALIGNMENT=32))
-$(eval $(call port_test,rtos-hooks,nano,kheap/port/freertos.c \
-    $(patsubst %,tests/ports/%.c,rtos/kernel rtos/tasks hooks),$(RTOS_FLAGS)))
+$(eval $(call rtos_image,rtos-budgets-aligned,nano,rtos/tasks budgets,-DportBYTE_ALIGNMENT=32))
+$(eval $(call rtos_image,rtos-hooks,nano,rtos/tasks hooks))
 $(eval $(call rtos_test,rtos-debug,newlib,debug,-DconfigENABLE_HEAP_PROTECTOR=1))
 $(eval $(call rtos_test,rtos-own-lock,picolibc,own_lock masked))
 
