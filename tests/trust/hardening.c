@@ -1,5 +1,6 @@
 /* With KHEAP_HARDEN, no stray write leads the allocator outside the heap. */
 #include "api/kh_heap.h"
+#include "core/kh_bins.h"
 #include "core/kh_slab.h"
 #include "snapshot.h"
 #include "wreck.h"
@@ -156,6 +157,18 @@ static void use_up_blocks(kheap_t *heap)
     for (size_t size = HEAP_SIZE; size > KH_MAX_SLOT; size--) {
         kheap_alloc(heap, size);
     }
+}
+
+TEST(a_mark_for_a_bin_that_the_region_lacks_is_reported_and_not_followed)
+{
+    kheap_t *heap = start();
+    const kh_region_t *region = &heap->core.first;
+
+    CHECK(kheap_alloc(heap, kh_capacity(region) - KH_LARGE));
+    kh_mark_bin(region->bins, region->bin_count);
+    CHECK(!kheap_alloc(heap, 2 * KH_LARGE));
+    CHECK_EQ(model.last_fault.kind, KHEAP_BAD_LINK);
+    CHECK_EQ(model.last_fault.address, region->bins);
 }
 
 TEST(a_damaged_idle_slab_is_reported_and_never_released)
